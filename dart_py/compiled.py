@@ -1,0 +1,135 @@
+"""The `kernel` decorator: numba functions that are cached on disk and cost nothing until first called."""
+
+import functools
+import hashlib
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast, overload
+
+log = logging.getLogger(__name__)
+_lock = threading.RLock()
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: _Function, /) -> _Function: ...
+@overload
+def kernel(*, inline: bool = False, reorder: bool = False) -> Callable[[_Function], _Function]: ...
+def kernel(function: Any = None, /, *, inline: bool = False, reorder: bool = False) -> Any:
+    """Compile a function with numba on its first call. It releases the GIL, and may call other kernels.
+
+    `inline` merges a helper into its callers, so that their loops can vectorize.
+    `reorder` lets the compiler regroup sums and fuse multiplications with additions.
+    """
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    if inline:
+        options["forceinline"] = True
+    # Always stated, since a helper would otherwise inherit the choice of its first caller.
+    options["fastmath"] = {"reassoc", "contract"} if reorder else False
+    if function is None:
+        return lambda function: _Kernel(function, options)
+    return _Kernel(function, options)
+
+
+class _Kernel:
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.function = function
+        self._options = options
+        self._dispatcher: Any = None
+        functools.update_wrapper(cast(Any, self), function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._dispatcher or self._prepare())(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """How numba recognises this object when another kernel calls it."""
+        return self._prepare()._numba_type_
+
+    def _prepare(self) -> Any:
+        with _lock:
+            if self._dispatcher is None:
+                import numba
+
+                dispatcher = numba.njit(**self._options)(self.function)
+                if dispatcher is not self.function:  # it is, under NUMBA_DISABLE_JIT
+                    _enable_cache(dispatcher, self.fingerprint())
+                self._dispatcher = dispatcher
+        return self._dispatcher
+
+    def fingerprint(self) -> str:
+        """A digest of all that is compiled in: this source, its constants and the kernels that it calls."""
+        digest = hashlib.sha256(_source_of(__file__) + _source_of(self.function.__code__.co_filename))
+        for annotation in self.function.__annotations__.values():  # the order of a named tuple's fields
+            digest.update(repr(getattr(annotation, "_fields", "")).encode())
+        for name in self.function.__code__.co_names:
+            value = self.function.__globals__.get(name)
+            if isinstance(value, _Kernel) and value is not self:
+                digest.update(value.fingerprint().encode())
+            elif isinstance(value, int | float):
+                digest.update(repr(value).encode())
+        return digest.hexdigest()
+
+
+@functools.cache
+def _source_of(filename: str) -> bytes:
+    path = Path(filename)
+    return path.read_bytes() if path.is_file() else b""
+
+
+def _enable_cache(dispatcher: Any, fingerprint: str) -> None:
+    try:
+        dispatcher._cache = _cache_class()(dispatcher.py_func, fingerprint)
+    except RuntimeError:  # numba found no writable folder, in the install or in the user's cache
+        _announce("No folder is writable for a cache, so every run compiles. Set NUMBA_CACHE_DIR to one.")
+
+
+@functools.cache
+def _announce(message: str) -> None:
+    log.warning(message)
+
+
+@functools.cache
+def _cache_class() -> Any:
+    from numba.core.caching import FunctionCache
+    from numba.core.runtime import rtsys
+    from numba.core.sigutils import normalize_signature
+
+    class KernelCache(FunctionCache):  # type: ignore[misc]
+        """numba's cache, but aware of callees in other files, quicker to load, and never fatal."""
+
+        def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
+            super().__init__(function)
+            self._fingerprint = fingerprint
+
+        def _index_key(self, signature: Any, codegen: Any) -> Any:
+            return super()._index_key(signature, codegen), self._fingerprint
+
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            # numba would first import its whole compiler, 0.25 s that cached code has no use for.
+            try:
+                rtsys.initialize(context)
+                compiled = self._load_overload(signature, context)
+            except Exception:
+                log.debug("Unreadable kernel cache", exc_info=True)
+                compiled = None
+            # Two first runs at once can leave the index pointing at the code for another signature.
+            if compiled is not None and compiled.signature.args != normalize_signature(signature)[0]:
+                compiled = None
+            if compiled is None:
+                _announce("Compiling for this machine. This takes some seconds, on a first run only.")
+            return compiled
+
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            try:
+                super().save_overload(signature, compiled)
+            except Exception:  # a full disk or a damaged index costs time, not the run
+                log.debug("Kernel not cached", exc_info=True)
+                try:
+                    self.flush()
+                except OSError:
+                    self.disable()
+
+    return KernelCache

@@ -1,0 +1,146 @@
+"""`input.nml`, read group by group against the declared keys."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self, TypeVar, cast
+
+import numpy as np
+
+from dart_py.errors import DartError, nearest, suggestion
+from dart_py.formats.namelist_group import Key, NamelistGroup, full_group_name, keys_of, spell
+from dart_py.formats.namelist_text import GroupText, find_groups, parse_values
+from dart_py.formats.text import read_text
+
+log = logging.getLogger(__name__)
+_Group = TypeVar("_Group", bound=NamelistGroup)
+
+
+class Namelist:
+    """The settings of one run. File names in it are relative to `folder`."""
+
+    def __init__(self, text: str = "", *, source: str | None = None, folder: Path = Path()) -> None:
+        """`source` is the file that messages name, with a line."""
+        self.text = text
+        self.folder = folder
+        self.source = source
+        self._groups: dict[str, GroupText] = {}
+        self._repeats: list[GroupText] = []
+        self._read: dict[type[NamelistGroup], NamelistGroup] = {}
+        for group in find_groups(text):
+            if self._groups.setdefault(group.name, group) is not group:  # DART takes the first
+                self._repeats.append(group)
+
+    @classmethod
+    def from_file(cls, path: str | os.PathLike[str]) -> Self:
+        path = Path(path)
+        namelist = cls(read_text(path, "the namelist"), source=str(path), folder=path.parent)
+        if not namelist._groups:
+            raise DartError(f"{path}: no namelist group found. A group starts with a line like &filter_nml.")
+        return namelist
+
+    @classmethod
+    def from_groups(cls, **groups: Mapping[str, Any]) -> Self:
+        """Settings without a file: `Namelist.from_groups(assim_tools={"cutoff": 0.1})`."""
+        lines = []
+        for name, values in groups.items():
+            if not isinstance(values, Mapping):
+                raise DartError(
+                    f"{name}={values!r}: settings go by namelist group, as in assim_tools={{'cutoff': 0.2}}."
+                )
+            settings = (f"{key} = {spell(_plain(value))}" for key, value in values.items())
+            lines += [f"&{full_group_name(name)}", *settings, "/"]
+        return cls("\n".join(lines) + "\n")
+
+    def path(self, name: str) -> Path:
+        return self.folder / name
+
+    def keys_given(self, group_name: str) -> list[str]:
+        group = self._groups.get(full_group_name(group_name))
+        return [assignment.key for assignment in group.assignments] if group else []
+
+    def read(self, group: type[_Group]) -> _Group:
+        """The group's settings, checked. A group or key that is absent takes its defaults."""
+        if group not in self._read:
+            settings = group(**self._values(group))
+            for key, cause in settings.conflicts():
+                raise self.error(group.group_name, key, cause)
+            self._read[group] = settings
+        return cast(_Group, self._read[group])
+
+    def error(self, group_name: str, key: str, cause: str, line: int | None = None) -> DartError:
+        """An error that names the file, line, group and key."""
+        group_name = full_group_name(group_name)
+        if line is None and (group := self._groups.get(group_name)):
+            line = next((given.line for given in reversed(group.assignments) if given.key == key), group.line)
+        place = [self.source, self.source and line and f"line {line}", f"&{group_name} {key}".strip()]
+        ending = "" if cause.endswith((".", "?")) else "."
+        return DartError(f"{', '.join(part for part in place if part)}: {cause}{ending}")
+
+    def _values(self, group: type[NamelistGroup]) -> dict[str, Any]:
+        name, keys = group.group_name, keys_of(group)
+        text = self._groups.get(name, GroupText(name, 0))
+        if text.fault:
+            raise self.error(name, "", text.fault[1], text.fault[0])
+        values: dict[Key, Any] = {}
+        for given in text.assignments:
+            if given.key not in keys:
+                raise self.error(name, given.key, f"no such key.{suggestion(given.key, keys)}", given.line)
+            key = keys[given.key]
+            try:
+                values[key] = key.assign(values.get(key, key.default), *parse_values(given))
+            except ValueError as problem:
+                raise self.error(name, given.key, str(problem), given.line) from problem
+        for key, value in values.items():
+            if key.support == "unsupported" and value != key.default:
+                cause = f"{spell(value)} is unsupported (dart-py has only {spell(key.default)})"
+                raise self.error(name, key.name, f"{cause}. The key is for: {key.help}")
+        return {key.attribute: value for key, value in values.items()}
+
+    def groups_read(self) -> set[str]:
+        return {group.group_name for group in self._read}
+
+    def unread_groups(self) -> list[str]:
+        read = self.groups_read()
+        return [name for name in self._groups if name not in read]
+
+    def refuse_misspelt_groups(self) -> None:
+        """A group that is read but absent takes its defaults, so a slip in its name must not pass."""
+        absent = [name.removesuffix("_nml") for name in self.groups_read() - self._groups.keys()]
+        for name in self.unread_groups() if absent else ():
+            stem = name.removesuffix("_nml")
+            # DART's other programs have groups such as obs_sequence_tool_nml, which are longer by a word.
+            if meant := nearest(stem, (known for known in absent if abs(len(known) - len(stem)) <= 2), 0.8):
+                line = self._groups[name].line
+                place = f"{self.source}, line {line}: " if self.source else ""
+                raise DartError(f"{place}there is no group &{name}. Did you mean &{meant}_nml?")
+
+    def account_for_the_rest(self) -> None:
+        """Once a program and its plugins have read their groups, note all that has no effect."""
+        self.refuse_misspelt_groups()
+        read = self.groups_read()
+        for repeat in self._repeats:
+            if repeat.name in read:
+                log.warning(
+                    f"{self.source}, line {repeat.line}: &{repeat.name} is repeated. "
+                    f"Only the first, on line {self._groups[repeat.name].line}, is used, as in DART."
+                )
+        idle = [
+            f"&{group.group_name} {key.name}"
+            for group, settings in self._read.items()
+            for key in keys_of(group).values()
+            if key.support == "no effect" and getattr(settings, key.attribute) != key.default
+        ]
+        if idle:
+            log.info(f"Without effect on results: {', '.join(idle)}.")
+        if unread := [f"&{name}" for name in self.unread_groups() if self._groups[name].assignments]:
+            log.info(f"Not read by this program: {', '.join(unread)}.")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

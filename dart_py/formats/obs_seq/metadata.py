@@ -1,0 +1,135 @@
+"""The extra lines that some observation types carry between `kind` and the time."""
+
+import re
+import struct
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dart_py.formats.text import fortran_real
+
+
+class Encoding(NamedTuple):
+    """How a binary file stores its numbers."""
+
+    byte_order: str = "<"
+    real_size: int = 8
+
+    @property
+    def real(self) -> str:
+        return "d" if self.real_size == 8 else "f"
+
+
+class BinaryMetadata(NamedTuple):
+    """Metadata from a binary file, as its Fortran records."""
+
+    records: tuple[bytes, ...]
+    encoding: Encoding
+
+
+Metadata = str | BinaryMetadata | None
+
+
+class MetadataLayout:
+    """The lines of a type's metadata: each is a keyword, or a mapping from field names to int or float.
+
+        MetadataLayout("compass", {"points": int, "ambiguous": int}, example="compass\\n32 0")
+
+    In a binary file each line is one record. `example` holds valid values, for the contract checks.
+    """
+
+    def __init__(self, *lines: str | Mapping[str, type], example: str | None = None) -> None:
+        self.lines = lines
+        fields = [field for line in lines if not isinstance(line, str) for field in line.items()]
+        for name, kind in fields:
+            if kind not in (int, float):
+                raise TypeError(f"The metadata field {name} must be declared as int or float.")
+        self.dtype = np.dtype([(name, np.int64 if kind is int else np.float64) for name, kind in fields])
+        self.example = example or self.to_text([1] * len(fields))
+
+    def format(self, **fields: float) -> str:
+        """The text for one observation."""
+        names = self.dtype.names or ()
+        if set(fields) != set(names):
+            raise TypeError(f"Expected the metadata fields {', '.join(names)}; got {', '.join(fields)}.")
+        return self.to_text([fields[name] for name in names])
+
+    def parse(self, metadata: Metadata) -> tuple[Any, ...]:
+        """The fields of one observation, in order. Raises ValueError with the cause."""
+        if isinstance(metadata, BinaryMetadata):
+            return self._from_records(metadata)
+        rest = list(filter(None, map(list_directed, (metadata or "").split("\n"))))
+        values: list[Any] = []
+        for line in self.lines:
+            wanted = line.split() if isinstance(line, str) else list(line)
+            words: list[str] = []
+            while len(words) < len(wanted) and rest:
+                words += rest.pop(0)
+            if len(words) != len(wanted) or (isinstance(line, str) and not _same(" ".join(words), line)):
+                raise ValueError(f"expected a line with {' '.join(wanted)}, found {' '.join(words)!r}")
+            if not isinstance(line, str):
+                values += map(_field, line.items(), words)
+        if rest:
+            raise ValueError(f"the line {' '.join(rest[0])!r} is one too many")
+        return tuple(values)
+
+    def to_text(self, values: Sequence[Any]) -> str:
+        rest = iter(values)
+        return "\n".join(
+            line if isinstance(line, str) else "".join(f" {kind(next(rest))!r}" for kind in line.values())
+            for line in self.lines
+        )
+
+    def to_records(self, values: Sequence[Any], encoding: Encoding) -> BinaryMetadata:
+        rest = iter(values)
+        records = (
+            line.encode() if isinstance(line, str) else _record_format(line, encoding).pack(*(next(rest) for _ in line))
+            for line in self.lines
+        )
+        return BinaryMetadata(tuple(records), encoding)
+
+    def _from_records(self, metadata: BinaryMetadata) -> tuple[Any, ...]:
+        if len(metadata.records) != len(self.lines):
+            raise ValueError(f"expected {len(self.lines)} records, found {len(metadata.records)}")
+        values: list[Any] = []
+        for line, record in zip(self.lines, metadata.records, strict=True):
+            if isinstance(line, str):
+                if not _same(record.decode("latin-1"), line):
+                    raise ValueError(f"expected the keyword {line}, found {record!r}")
+                continue
+            form = _record_format(line, metadata.encoding)
+            if len(record) != form.size:
+                raise ValueError(f"expected {form.size} bytes for {', '.join(line)}, found {len(record)}")
+            values += form.unpack(record)
+        return tuple(values)
+
+
+def list_directed(line: str) -> list[str]:
+    """The words of a line of Fortran list-directed input, with repeat counts written out."""
+    words: list[str] = []
+    for word in line.replace(",", " ").split():
+        repeat = re.fullmatch(r"(\d{1,4})\*(.+)", word)
+        words += [repeat[2]] * int(repeat[1]) if repeat else [word]
+    return words
+
+
+def _same(found: str, keyword: str) -> bool:
+    return found.lower().split() == keyword.lower().split()
+
+
+def _field(field: tuple[str, type], word: str) -> float:
+    name, kind = field
+    if kind is int:
+        if not re.fullmatch(r"[+-]?\d{1,10}", word) or abs(int(word)) >= 2**31:
+            raise ValueError(f"{name} must be a whole number, not {word!r}")
+        return int(word)
+    value = fortran_real(word)
+    if value is None:
+        raise ValueError(f"{name} must be a number, not {word!r}")
+    return value
+
+
+def _record_format(line: Mapping[str, type], encoding: Encoding) -> struct.Struct:
+    codes = ("i" if kind is int else encoding.real for kind in line.values())
+    return struct.Struct(encoding.byte_order + "".join(codes))

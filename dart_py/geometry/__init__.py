@@ -1,0 +1,1 @@
+"""Locations, distances, neighbour search and localization."""

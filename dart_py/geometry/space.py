@@ -1,0 +1,47 @@
+"""The space in which a model's elements and the observations lie."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dart_py.arrays import Bools, Floats
+from dart_py.compiled import kernel
+
+_LOCATION_KINDS = {1: "loc1d", 2: "loc2D", 3: "loc3Dxyz"}
+
+
+class Geometry:
+    """Euclidean space of one to three axes. An axis with a finite period runs from 0 to it, and wraps.
+
+    `Geometry([1.0])` is DART's unit circle. Locations are arrays of shape (count, axes).
+    """
+
+    def __init__(self, periods: Sequence[float]) -> None:
+        if len(periods) not in _LOCATION_KINDS or not all(period > 0 for period in periods):
+            raise ValueError("A geometry has one to three positive periods; use math.inf for an open axis.")
+        self.periods = np.array(periods, dtype=float)
+        self.location_kind = _LOCATION_KINDS[len(periods)]
+
+    def __str__(self) -> str:
+        return " by ".join("any number" if math.isinf(period) else f"0 to {period:g}" for period in self.periods)
+
+    def contains(self, locations: Floats) -> Bools:
+        inside = (locations >= 0) & (locations <= self.periods) | np.isinf(self.periods)
+        return (inside & np.isfinite(locations)).all(axis=-1)
+
+    def distance(self, first: Floats, second: Floats) -> Floats:
+        """Between locations, which broadcast against each other."""
+        apart = np.abs(first - second)
+        return np.sqrt((np.minimum(apart, self.periods - apart) ** 2).sum(axis=-1))
+
+    def points(self, locations: Floats) -> Floats:
+        """Locations as the kernels take them: (axes, count)."""
+        return np.array(locations.T, dtype=np.float64, order="C")
+
+
+@kernel(inline=True)
+def separation(first: float, second: float, period: float) -> float:
+    """The distance along one axis."""
+    apart = abs(first - second)
+    return min(apart, period - apart)

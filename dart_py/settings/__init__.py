@@ -1,0 +1,1 @@
+"""The namelist groups that the framework reads. Plugins declare their own."""

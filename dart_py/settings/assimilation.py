@@ -1,0 +1,116 @@
+"""DART's groups that shape the analysis."""
+
+from collections.abc import Iterator
+
+from dart_py.formats.namelist_group import NamelistGroup, key
+
+
+def listed(names: tuple[str, ...]) -> tuple[str, ...]:
+    """The names in a list of DART's, which ends at a blank or at 'null'."""
+    stops = [index for index, name in enumerate(names) if name.lower() in ("", "null")]
+    return names[: stops[0]] if stops else names
+
+
+def _cut_off(name: str, names: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    for lost in names[len(listed(names)) :]:
+        if lost.lower() not in ("", "null"):
+            yield name, f"{lost} comes after a blank or 'null' entry, which ends the list"
+
+
+class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
+    cutoff: float = key(0.2, "The localization half-width. Weights reach zero at twice this.", minimum=0)
+    special_localization_obs_types: tuple[str, ...] = key((), "Types with a cutoff of their own.")
+    special_localization_cutoffs: tuple[float, ...] = key((), "Their cutoffs, in the same order.")
+    filter_kind: int = key(1, "DART 10's choice of first step; 1 is the EAKF.", support="unsupported")
+    spread_restoration: bool = key(False, "Dropped from DART too.", support="unsupported")
+    sampling_error_correction: bool = key(False, "Sampling error correction.", support="unsupported")
+    adaptive_localization_threshold: int = key(-1, "Adaptive localization.", support="unsupported")
+    adjust_obs_impact: bool = key(False, "The observation impact table.", support="unsupported")
+    output_localization_diagnostics: bool = key(False, "A file of the cutoffs used.", support="unsupported")
+    adaptive_cutoff_floor: float = key(0.0, "For adaptive localization.", support="no effect")
+    obs_impact_filename: str = key("", "For the impact table.", support="no effect")
+    allow_any_impact_values: bool = key(False, "For the impact table.", support="no effect")
+    localization_diagnostics_file: str = key("localization_diagnostics", "The file of cutoffs.", support="no effect")
+    sort_obs_inc: bool = key(True, "For the stochastic EnKF.", support="no effect")
+    rectangular_quadrature: bool = key(True, "For the rank histogram filter.", support="no effect")
+    gaussian_likelihood_tails: bool = key(False, "For the rank histogram filter.", support="no effect")
+    convert_all_obs_verticals_first: bool = key(True, "They always are.", support="no effect")
+    convert_all_state_verticals_first: bool = key(False, "They always are.", support="no effect")
+    close_obs_caching: bool = key(True, "Tunes DART's neighbour search.", support="no effect")
+    distribute_mean: bool = key(False, "Tunes DART's use of memory.", support="no effect")
+    print_every_nth_obs: int = key(0, "More log lines.", support="no effect")
+
+    @property
+    def special_cutoffs(self) -> dict[str, float]:
+        types = (name.upper() for name in listed(self.special_localization_obs_types))
+        return dict(zip(types, self.special_localization_cutoffs, strict=False))
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        yield from _cut_off("special_localization_obs_types", self.special_localization_obs_types)
+        count = len(listed(self.special_localization_obs_types))
+        # DART's own namelists fill unused entries with -888888.
+        if [cutoff >= 0 for cutoff in self.special_localization_cutoffs].count(True) != count or any(
+            cutoff < 0 for cutoff in self.special_localization_cutoffs[:count]
+        ):
+            yield "special_localization_cutoffs", f"needs {count} cutoffs, one for each special type"
+
+
+class CovCutoffSettings(NamelistGroup, name="cov_cutoff_nml"):
+    select_localization: int = key(1, "1 Gaspari-Cohn, 2 boxcar, 3 ramped boxcar.", choices=(1, 2, 3))
+
+
+class ObsKindSettings(NamelistGroup, name="obs_kind_nml"):
+    assimilate_these_obs_types: tuple[str, ...] = key((), "Types to assimilate.")
+    evaluate_these_obs_types: tuple[str, ...] = key((), "Types to compute priors and posteriors for only.")
+    use_precomputed_fos_these_obs_types: tuple[str, ...] = key(
+        (), "Types whose priors are in the observation sequence, or 'all'."
+    )
+
+    @property
+    def assimilated(self) -> list[str]:
+        return [name.upper() for name in listed(self.assimilate_these_obs_types)]
+
+    @property
+    def evaluated(self) -> list[str]:
+        return [name.upper() for name in listed(self.evaluate_these_obs_types)]
+
+    @property
+    def precomputed(self) -> list[str]:
+        names = [name.upper() for name in listed(self.use_precomputed_fos_these_obs_types)]
+        return self.assimilated + self.evaluated if "ALL" in names else names
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        for name, names in vars(self).items():
+            yield from _cut_off(name, names)
+        for name in self.evaluated:
+            if name in self.assimilated:
+                yield "evaluate_these_obs_types", f"{name} is also in assimilate_these_obs_types"
+
+
+class QualityControlSettings(NamelistGroup, name="quality_control_nml"):
+    input_qc_threshold: float = key(3.0, "Reject observations whose incoming QC is above this.")
+    outlier_threshold: float = key(-1.0, "Reject innovations beyond this many total spreads. If negative, none.")
+    enable_special_outlier_code: bool = key(
+        False, "Edited Fortran; override ObsKind.is_outlier in a plugin.", support="unsupported"
+    )
+
+
+class AlgorithmInfoSettings(NamelistGroup, name="algorithm_info_nml"):
+    qceff_table_filename: str = key("", "The QCEFF table. Its rows must ask for the unbounded EAKF.")
+
+
+class RegFactorSettings(NamelistGroup, name="reg_factor_nml"):
+    select_regression: int = key(1, "For the hierarchical filter.", support="no effect")
+    input_reg_file: str = key("time_mean_reg", "For the hierarchical filter.", support="no effect")
+    save_reg_diagnostics: bool = key(False, "For the hierarchical filter.", support="no effect")
+    reg_diagnostics_file: str = key("reg_diagnostics", "For the hierarchical filter.", support="no effect")
+
+
+class ProbitTransformSettings(NamelistGroup, name="probit_transform_nml"):
+    fix_bound_violations: bool = key(False, "For bounded distributions.", support="no effect")
+    use_logit_instead_of_probit: bool = key(False, "For distributions other than normal.", support="no effect")
+    do_inverse_check: bool = key(False, "A self-test of DART's.", support="no effect")
+
+
+class KdeSettings(NamelistGroup, name="kde_nml"):
+    quadrature_order: int = key(9, "For the kernel density filter.", support="no effect")

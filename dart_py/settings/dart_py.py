@@ -1,0 +1,10 @@
+"""dart-py's own group. DART ignores it, so one `input.nml` serves both programs."""
+
+from dart_py.formats.namelist_group import NamelistGroup, key
+
+
+class DartPySettings(NamelistGroup, name="dart_py_nml"):
+    model: str = key("", "The model interface. May be left out where &model_nml and the files fit one only.")
+    filter_kind: str = key("serial", "The filter kind.")
+    plugins: tuple[str, ...] = key((), "Python files to load as plugins.")
+    seed: int = key(1, "Seeds dart-py's own random numbers. DART's noise keeps DART's seeds.", minimum=0)

@@ -1,0 +1,59 @@
+"""Sharing independent pieces of work among threads. Kernels release the GIL."""
+
+import os
+import threading
+from collections.abc import Callable
+
+from dart_py.errors import DartError
+
+# Starting a thread costs about as much as this many arithmetic operations.
+_WORTH_A_THREAD = 1_000_000
+# Pieces differ in cost, so threads take several each, in turn.
+_PIECES_PER_THREAD = 8
+
+
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS, else OMP_NUM_THREADS, else the cores that this process may use."""
+    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+        if text := os.environ.get(variable, "").split(",")[0].strip():
+            if not text.isdecimal() or int(text) < 1:
+                raise DartError(f"The environment variable {variable} is {text!r}, not a count of threads.")
+            return int(text)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def share(task: Callable[[int, int], object], count: int, cost: float) -> None:
+    """Call `task(start, stop)` on ranges that cover `count` items, which need `cost` operations in all.
+
+    No item may depend on another, so that the result is the same for any number of threads.
+    """
+    threads = min(thread_count(), count, int(cost / _WORTH_A_THREAD)) if cost > _WORTH_A_THREAD else 1
+    if threads <= 1:
+        task(0, count)
+        return
+    size = -(-count // (threads * _PIECES_PER_THREAD))
+    starts = list(range(0, count, size))
+    lock = threading.Lock()
+    failures: list[BaseException] = []
+
+    def work() -> None:
+        try:
+            while not failures:
+                with lock:
+                    if not starts:
+                        return
+                    start = starts.pop()
+                task(start, min(start + size, count))
+        except BaseException as failure:  # Ctrl-C included: it must stop the other threads too
+            failures.append(failure)
+
+    helpers = [threading.Thread(target=work) for _ in range(threads - 1)]
+    for helper in helpers:
+        helper.start()
+    work()
+    for helper in helpers:
+        helper.join()
+    if failures:
+        raise failures[0]
