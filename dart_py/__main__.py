@@ -1,0 +1,3 @@
+from dart_py.programs.cli import main
+
+main()

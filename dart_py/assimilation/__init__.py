@@ -1,0 +1,1 @@
+"""The cycle: time windows, forward operators, quality control and inflation."""

@@ -1,0 +1,81 @@
+"""One assimilation cycle: advance, inflate, forward operators, quality control, analysis, inflate."""
+
+from collections.abc import Callable
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.forecast import Approach, require_finite
+from dart_py.assimilation.inflation import POSTERIOR, PRIOR, Inflation
+from dart_py.assimilation.obs_space import ObsSpace
+from dart_py.assimilation.windows import Window
+from dart_py.contracts.filter_kind import FilterKind, Forecast
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.errors import DartError
+from dart_py.settings.programs import FilterSettings
+
+
+class Cycler:
+    """Holds what passes from one cycle to the next, apart from the ensemble."""
+
+    def __init__(self, settings: FilterSettings, filter_kind: FilterKind, obs_space: ObsSpace) -> None:
+        self._settings, self._filter, self._model = settings, filter_kind, filter_kind.model
+        self.obs_space = obs_space
+        self.prior_inflation = Inflation(settings, PRIOR, self._model.size)
+        self.posterior_inflation = Inflation(settings, POSTERIOR, self._model.size)
+
+    @property
+    def inflation_copies(self) -> dict[str, Floats]:
+        return self.prior_inflation.copies | self.posterior_inflation.copies
+
+    def require_capable_filter(self) -> None:
+        """Call it once the inflation has its initial values."""
+        if not self._filter.adapts_inflation and (self.prior_inflation.varying or self.posterior_inflation.varying):
+            raise self._filter.namelist.error(
+                self._settings.group_name,
+                "inf_flavor",
+                f"the filter kind {self._filter.name} cannot adapt inflation that varies in space. "
+                "Set inf_sd_initial to 0 for fixed inflation, or use flavour 3 or 4",
+            )
+
+    def cycle(self, ensemble: Floats, start: int, window: Window, reached: Callable[[str], None]) -> None:
+        """Take the ensemble from the time `start` to the analysis of a window. `reached` hears of each stage."""
+        obs_space, before, after = self.obs_space, self.prior_inflation, self.posterior_inflation
+        batches = obs_space.operators.batches(window)
+        approach = Approach(self._model, window.time, batches)
+        if window.time > start:
+            forecast = Forecast(
+                start, window.time, approach.advance, lambda states: obs_space.preview(states, window, batches)
+            )
+            self._filter.forecast(ensemble, forecast)
+        approach.arrive(ensemble)
+        reached("forecast")
+
+        before.damp()
+        before.apply(ensemble)
+        after.see_prior(ensemble)
+        approach.begin(ensemble)
+        priors = obs_space.priors(ensemble, window, batches)
+        reached("preassim")
+
+        if len(priors):
+            self._require_first_steps([batch.kind for batch in priors.batches if batch.predictors is not None])
+            before.adapt_uniform(priors)
+            self._filter.analyse(ensemble, priors, before.varying)
+        after.damp()
+        reached("postassim")
+
+        after.apply(ensemble)
+        require_finite(self._model, ensemble, window.time, "the analysis")
+        if self._settings.compute_posterior or after.adapts:
+            parts = obs_space.posteriors(ensemble, window, batches)
+            if after.adapts and len(posteriors := obs_space.to_assimilate(ensemble, window, parts)):
+                after.adapt_uniform(posteriors)
+                if varying := after.varying:
+                    self._filter.adapt_inflation(ensemble, posteriors, varying)
+        reached("analysis")
+
+    def _require_first_steps(self, kinds: list[ObsKind]) -> None:
+        if kinds and not self._filter.takes_predictors:
+            raise DartError(
+                f"The observation kind {kinds[0].name} has a first step of its own, "
+                f"which the filter kind {self._filter.name} cannot use."
+            )

@@ -1,0 +1,56 @@
+"""Advancing an ensemble to the next window, in view of the kinds that follow its trajectory."""
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.operators import by_kind
+from dart_py.contracts.filter_kind import Batch
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
+from dart_py.formats.times import describe_time
+
+
+class Approach:
+    """The way to one window: `advance` as often as needed, `arrive`, and after any inflation `begin`."""
+
+    def __init__(self, model: ModelInterface, time: int, batches: list[Batch]) -> None:
+        self._model, self._time = model, time
+        self._coming = by_kind(batches)
+        self._reach = max((kind.trajectory_reach for kind in self._coming), default=0)
+
+    def advance(self, ensemble: Floats, start: int, end: int) -> None:
+        step = self._model.time_step
+        first_seen = min(max(start, self._time - self._reach // step * step), end)
+        if first_seen > start:
+            self._model.advance(ensemble, start, first_seen)
+        for time in range(first_seen, end, step):
+            self._show(ensemble, time)
+            self._model.advance(ensemble, time, time + step)
+
+    def arrive(self, ensemble: Floats) -> None:
+        require_finite(self._model, ensemble, self._time, "the forecast")
+        if self._reach:
+            # The steps beyond the window's time are taken by a copy.
+            end = self._time + self._reach // self._model.time_step * self._model.time_step
+            onward = ensemble.copy()
+            self.advance(onward, self._time, end)
+            self._show(onward, end)
+
+    def begin(self, ensemble: Floats) -> None:
+        for kind, observations in self._coming.items():
+            kind.begin_window(ensemble, self._time, observations)
+
+    def _show(self, ensemble: Floats, time: int) -> None:
+        for kind, observations in self._coming.items():
+            if kind.trajectory_reach and abs(time - self._time) <= kind.trajectory_reach:
+                kind.see_step(ensemble, time, self._time, observations)
+
+
+def require_finite(model: ModelInterface, ensemble: Floats, time: int, cause: str) -> None:
+    # The extremes show any NaN or infinity, and need no array the size of the ensemble.
+    if not (ensemble.min() > -np.inf and ensemble.max() < np.inf):
+        member, element = divmod(int(np.argmin(np.isfinite(ensemble))), ensemble.shape[1])
+        raise DartError(
+            f"At {describe_time(time)}, after {cause}, {model.layout.name_element(element)} of member "
+            f"{member + 1} is {ensemble[member, element]}. The run has blown up, and nothing is written."
+        )

@@ -1,0 +1,101 @@
+"""Prior and posterior inflation, in DART's flavours."""
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.adaptive_inflation import adapt_uniform
+from dart_py.assimilation.moments import mean_and_spread, scale_anomalies
+from dart_py.assimilation.random_numbers import DartRandom
+from dart_py.contracts.filter_kind import WindowPriors
+from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
+from dart_py.settings.programs import RTPS, FilterSettings
+
+PRIOR, POSTERIOR = 0, 1
+_UNIFORM, _INVERSE_GAMMA = 3, 5
+# DART's seeds for inflation by noise: the first that uses noise takes the first.
+_NOISE_SEEDS = (140, 1140)
+
+
+class Inflation:
+    """One side's factor on each element's variance, and its uncertainty."""
+
+    def __init__(self, settings: FilterSettings, side: int, size: int) -> None:
+        self.flavor = settings.inf_flavor[side]
+        self._stem = ("priorinf", "postinf")[side]
+        self._is_rtps = self.flavor == RTPS
+        self._initial, self._damping = settings.inf_initial[side], settings.inf_damping[side]
+        size = size if self.flavor else 0
+        self.mean = np.full(size, 1.0 if self._is_rtps else self._initial)
+        self.sd = np.full(size, settings.inf_sd_initial[side])
+        restarts = {"mean": settings.inf_initial_from_restart, "sd": settings.inf_sd_initial_from_restart}
+        self.restarted = [f"{self._stem}_{name}" for name, on in restarts.items() if on[side] and self.is_factor]
+        """Which of the `copies` come from files."""
+        self._rule = InflationRule(
+            self.flavor == _INVERSE_GAMMA,
+            side == POSTERIOR,
+            settings.inf_lower_bound[side],
+            settings.inf_upper_bound[side],
+            settings.inf_sd_lower_bound[side],
+            settings.inf_sd_max_change[side],
+        )
+        by_noise = self.is_factor and not settings.inf_deterministic[side]
+        self._noise = DartRandom(_NOISE_SEEDS[settings.inf_deterministic[:side].count(False)]) if by_noise else None
+        self._prior_spread = np.empty(0)
+
+    @property
+    def is_factor(self) -> bool:
+        return self.flavor not in (0, RTPS)
+
+    @property
+    def copies(self) -> dict[str, Floats]:
+        """What stage files hold of it, by DART's names."""
+        return {f"{self._stem}_mean": self.mean, f"{self._stem}_sd": self.sd} if self.flavor else {}
+
+    @property
+    def adapts(self) -> bool:
+        return self.is_factor and bool(self.sd.max() > 0)
+
+    @property
+    def varying(self) -> AdaptiveInflation | None:
+        """The fields, if a filter kind has to update them."""
+        return AdaptiveInflation(self.mean, self.sd, self._rule) if self.flavor != _UNIFORM and self.adapts else None
+
+    def restart(self, name: str, field: Floats) -> None:
+        self.copies[name][:] = field[0] if self.flavor == _UNIFORM else field
+
+    def damp(self) -> None:
+        if self.is_factor and self._damping != 1:
+            self.mean[:] = 1 + self._damping * (self.mean - 1)
+
+    def see_prior(self, ensemble: Floats) -> None:
+        if self._is_rtps:
+            self._prior_spread = mean_and_spread(ensemble)[1]
+
+    def apply(self, ensemble: Floats) -> None:
+        if self._is_rtps:
+            self._relax(ensemble)
+        elif self._noise:
+            self._add_noise(ensemble, self._noise)
+        elif self.flavor:
+            scale_anomalies(ensemble, np.sqrt(self.mean))
+
+    def adapt_uniform(self, window: WindowPriors) -> None:
+        if self.flavor == _UNIFORM and self.adapts:
+            values = np.array([[self.mean[0]], [self.sd[0]], [np.sqrt(self.mean[0])], [1.0], [0.0]])
+            evidence = np.column_stack([window.innovations, window.prior_variances, window.error_variances])
+            adapt_uniform(values, evidence, len(window.priors), self._rule)
+            self.mean[:], self.sd[:] = values[:2]
+
+    def _relax(self, ensemble: Floats) -> None:
+        """Whitaker and Hamill (2012). The stored mean is a factor on the spread, not on the variance."""
+        before, after = self._prior_spread, mean_and_spread(ensemble)[1]
+        has_spread = (before > 0) & (after > 0)
+        factors = 1 + self._initial * np.divide(before - after, after, out=np.zeros_like(after), where=has_spread)
+        scale_anomalies(ensemble, factors)
+        self.mean[:] = np.where(has_spread, factors, self._initial)  # DART leaves the weight there
+
+    def _add_noise(self, ensemble: Floats, random: DartRandom) -> None:
+        inflated = np.flatnonzero(self.mean > 1)
+        size = mean_and_spread(ensemble)[1][inflated] * np.sqrt(self.mean[inflated] - 1)
+        noise = random.normal(len(inflated) * len(ensemble)).reshape(-1, len(ensemble)).T
+        ensemble[:, inflated] += size * (noise - noise.mean(axis=0))

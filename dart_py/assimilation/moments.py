@@ -1,0 +1,62 @@
+"""Each element's ensemble mean and spread, and scaling about that mean."""
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.compiled import kernel
+from dart_py.threads import share
+
+# Elements at a time: so many of every member stay in the L2 cache between passes.
+_BLOCK = 512
+
+
+def mean_and_spread(ensemble: Floats) -> tuple[Floats, Floats]:
+    mean, spread = np.empty((2, ensemble.shape[1]))
+    share(lambda start, stop: _moments(ensemble, start, stop, mean, spread), len(mean), ensemble.size)
+    return mean, spread
+
+
+def scale_anomalies(ensemble: Floats, factors: Floats) -> None:
+    """In place. An element whose factor is 1, or whose members agree, keeps every bit."""
+    mean = np.empty(len(factors))
+    share(lambda start, stop: _scale(ensemble, start, stop, factors, mean), len(mean), ensemble.size)
+
+
+@kernel
+def _mean(ensemble: Floats, first: int, mean: Floats) -> None:
+    """Summed about the first member, so that members that agree give exactly their value."""
+    base = ensemble[0, first:]
+    for lane in range(len(mean)):
+        mean[lane] = 0.0
+    for member in range(1, len(ensemble)):
+        row = ensemble[member, first:]
+        for lane in range(len(mean)):
+            mean[lane] += row[lane] - base[lane]
+    for lane in range(len(mean)):
+        mean[lane] = base[lane] + mean[lane] / len(ensemble)
+
+
+@kernel
+def _moments(ensemble: Floats, start: int, stop: int, means: Floats, spreads: Floats) -> None:
+    for first in range(start, stop, _BLOCK):
+        mean, spread = means[first : min(first + _BLOCK, stop)], spreads[first:]
+        _mean(ensemble, first, mean)
+        for lane in range(len(mean)):
+            spread[lane] = 0.0
+        for member in range(len(ensemble)):
+            row = ensemble[member, first:]
+            for lane in range(len(mean)):
+                spread[lane] += (row[lane] - mean[lane]) * (row[lane] - mean[lane])
+        for lane in range(len(mean)):
+            spread[lane] = np.sqrt(spread[lane] / (len(ensemble) - 1))
+
+
+@kernel
+def _scale(ensemble: Floats, start: int, stop: int, factors: Floats, means: Floats) -> None:
+    for first in range(start, stop, _BLOCK):
+        mean, factor = means[first : min(first + _BLOCK, stop)], factors[first:]
+        _mean(ensemble, first, mean)
+        for member in range(len(ensemble)):
+            row = ensemble[member, first:]
+            for lane in range(len(mean)):
+                row[lane] += (factor[lane] - 1) * (row[lane] - mean[lane])

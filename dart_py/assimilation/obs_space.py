@@ -1,0 +1,217 @@
+"""Observation space through one run: priors, posteriors, QC values, and what the filter is given."""
+
+import dataclasses
+import logging
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dart_py.arrays import MISSING, Bools, Floats, Ints
+from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.operators import Operators
+from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC, incoming_qc_column, rejected_on_input
+from dart_py.assimilation.windows import Window
+from dart_py.contracts.filter_kind import Batch, WindowPriors
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import PluginError
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq import ObsSequence
+from dart_py.settings.assimilation import AssimToolsSettings, CovCutoffSettings, QualityControlSettings
+from dart_py.settings.programs import FilterSettings
+
+log = logging.getLogger(__name__)
+
+
+class Evaluated(NamedTuple):
+    """The observations of a batch for which every member's operator worked."""
+
+    batch: Batch
+    expected: Floats
+    mean: Floats
+    spread: Floats
+
+    def where(self, kept: Bools) -> "Evaluated":
+        batch = Batch(self.batch.kind, self.batch.observations[kept], self.batch.positions[kept])
+        return Evaluated(batch, self.expected[:, kept], self.mean[kept], self.spread[kept])
+
+
+class ObsSpace:
+    def __init__(
+        self, namelist: Namelist, model: ModelInterface, table: KindTable, sequence: ObsSequence, members: int
+    ) -> None:
+        self._model, self._sequence = model, sequence
+        settings, tools = namelist.read(FilterSettings), namelist.read(AssimToolsSettings)
+        limits = namelist.read(QualityControlSettings)
+        self._outlier_threshold = limits.outlier_threshold
+        self._localization = namelist.read(CovCutoffSettings).select_localization
+        table.require_known(namelist, tools.group_name, "special_localization_obs_types", tools.special_cutoffs)
+        rejected = rejected_on_input(sequence, limits.input_qc_threshold)
+        self.operators = Operators(model, table, sequence, sequence.values, ~rejected, members)
+
+        self.qc: Ints = np.where(rejected, int(DartQC.BAD_INCOMING_QC), int(DartQC.TYPE_NOT_LISTED))
+        self._cutoffs = np.zeros(len(sequence))
+        for batch in self.operators.kinds_in_use:
+            name = batch.observations.type_name
+            self.qc[batch.positions] = DartQC.EVALUATED if name in table.settings.evaluated else DartQC.ASSIMILATED
+            self._cutoffs[batch.positions] = tools.special_cutoffs.get(name, tools.cutoff)
+        self._sides = ("prior", "posterior") if settings.compute_posterior else ("prior",)
+        # Mean, spread and members, for each side.
+        self._copies = np.full(
+            (2 + min(settings.num_output_obs_members, members), len(self._sides), len(sequence)), MISSING
+        )
+
+    def priors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
+        """Record the priors, apply quality control, and return what is left to assimilate."""
+        qc = self.qc[window.rows]
+        parts = []
+        for batch in batches:
+            part, failed = self._evaluate(ensemble, window, batch, side=0)
+            if failed is not None:
+                qc[failed] = DartQC.FORWARD_OPERATOR_FAILED
+            if part is not None:
+                outliers = batch.kind.is_outlier(
+                    part.mean, part.spread, part.batch.observations, self._outlier_threshold
+                )
+                qc[part.batch.positions[outliers]] = DartQC.OUTLIER
+                parts.append(part)
+        return self.to_assimilate(ensemble, window, parts, qc)
+
+    def posteriors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> list[Evaluated]:
+        qc = self.qc[window.rows]
+        parts = []
+        for batch in batches:
+            part, failed = self._evaluate(ensemble, window, batch, side=1)
+            if failed is not None:
+                qc[failed[qc[failed] <= DartQC.EVALUATED]] += DartQC.ASSIMILATED_POSTERIOR_FAILED
+            if part is not None:
+                parts.append(part)
+        return parts
+
+    def preview(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
+        """The coming observations as an earlier state sees them. Nothing is recorded, and none is an outlier."""
+        parts = [self._evaluate(ensemble, window, batch, side=None)[0] for batch in batches]
+        return self.to_assimilate(ensemble, window, list(filter(None, parts)), self.qc[window.rows].copy())
+
+    def _evaluate(
+        self, ensemble: Floats, window: Window, batch: Batch, side: int | None
+    ) -> tuple[Evaluated | None, Ints | None]:
+        """The part of a batch that worked, and the positions of the rest."""
+        values, status = self.operators.expected(ensemble, window, batch, posterior=side == 1)
+        copies = self._copies[:, side, window.rows] if side is not None and side < len(self._sides) else None
+        if copies is not None and len(copies) > 2:
+            copies[2:, batch.positions] = values[: len(copies) - 2]
+        failed = None
+        if status is not None:
+            worked = status.max(axis=0) == 0
+            failed = batch.positions[~worked]
+            if not worked.any():
+                return None, failed
+            batch, values = (Batch(batch.kind, batch.observations[worked], batch.positions[worked]), values[:, worked])
+        mean, spread = batch.kind.mean_and_spread(values, batch.observations)
+        if copies is not None:
+            copies[0][batch.positions], copies[1][batch.positions] = mean, spread
+        return Evaluated(batch, values, mean, spread), failed
+
+    def to_assimilate(
+        self, ensemble: Floats, window: Window, parts: list[Evaluated], qc: Ints | None = None
+    ) -> WindowPriors:
+        """Gather those with QC 0, in the window's order."""
+        qc = self.qc[window.rows] if qc is None else qc
+        given = self._sequence.locations[window.rows]
+        locations, unconverted = self._model.convert_vertical(ensemble, given)
+        if np.shape(locations) != given.shape:
+            raise PluginError(f"The vertical conversion of the model {self._model.name} must keep its shape.")
+        if unconverted is not None:
+            usable = np.isin(qc, (DartQC.ASSIMILATED, DartQC.EVALUATED, DartQC.OUTLIER))
+            qc[unconverted & usable] = DartQC.VERTICAL_CONVERSION_FAILED
+        cutoffs = self._cutoffs[window.rows]
+        if qc.any() or sum(len(part.mean) for part in parts) < len(qc):
+            chosen = np.zeros(len(qc), dtype=bool)
+            for part in parts:
+                chosen[part.batch.positions] = qc[part.batch.positions] == DartQC.ASSIMILATED
+            parts = [part.where(kept) for part in parts if (kept := chosen[part.batch.positions]).any()]
+            ranks = np.cumsum(chosen) - 1
+            parts = [part._replace(batch=part.batch._replace(positions=ranks[part.batch.positions])) for part in parts]
+            locations, cutoffs = locations[chosen], cutoffs[chosen]
+        batches, forms = [], []
+        for part in parts:
+            kind, observations, positions, _ = part.batch
+            predictors = kind.predictors(ensemble, observations)
+            batches.append(Batch(kind, observations, positions, predictors))
+            forms.append(_gaussian_columns(ensemble, part, predictors))
+        if len(forms) == 1:
+            columns = forms[0]
+        else:
+            columns = [np.empty((len(ensemble), len(cutoffs))), *np.empty((4, len(cutoffs)))]
+            for batch, form in zip(batches, forms, strict=True):
+                for column, values in zip(columns, form, strict=True):
+                    column[..., batch.positions] = values
+        priors, values, variances, innovations, prior_variances = columns
+        return WindowPriors(
+            window.time,
+            priors,
+            values,
+            variances,
+            innovations,
+            prior_variances,
+            locations,
+            cutoffs,
+            self._localization,
+            batches,
+        )
+
+    def counts(self) -> dict[DartQC, int]:
+        return {DartQC(value): int(count) for value, count in enumerate(np.bincount(self.qc)) if count}
+
+    def warn_of_unused_types(self) -> None:
+        for batch in self.operators.kinds_in_use:
+            if (self.qc[batch.positions] == DartQC.FORWARD_OPERATOR_FAILED).all():
+                log.warning(
+                    f"The forward operator failed for all {len(batch.positions)} observations of "
+                    f"{batch.observations.type_name}. Does the model have the quantities that it needs?"
+                )
+        if (self.qc == DartQC.TYPE_NOT_LISTED).any() and not self.operators.kinds_in_use:
+            log.warning(f"No type in {self._sequence.source} is listed in &obs_kind_nml, so none was assimilated.")
+
+    def final_sequence(self, sequence: ObsSequence) -> ObsSequence:
+        """`sequence`, which has this run's observations, with the copies and QC of `obs_seq.final` added."""
+        things = ["mean", "spread", *(f"member {number:6d}" for number in range(1, len(self._copies) - 1))]
+        names = tuple(f"{side} ensemble {thing}" for thing in things for side in self._sides)
+        qc_names, qc = list(sequence.qc_names), list(sequence.qc.T)
+        if incoming_qc_column(sequence) is None:
+            qc_names.append("No incoming data QC")
+            qc.append(np.zeros(len(sequence)))
+        if (column := next((i for i, name in enumerate(qc_names) if DART_QC_NAME in name), None)) is None:
+            column = len(qc_names)
+            qc_names.append(DART_QC_NAME)
+        qc[column : column + 1] = [self.qc]
+        return dataclasses.replace(
+            sequence,
+            copy_names=sequence.copy_names + names,
+            copies=np.hstack([sequence.copies, self._copies.reshape(len(names), -1).T]),
+            qc_names=tuple(qc_names),
+            qc=np.column_stack(qc),
+        )
+
+
+def _gaussian_columns(ensemble: Floats, part: Evaluated, predictors: Floats | None) -> list[Any]:
+    """Priors, values, error variances, innovations and prior variances."""
+    kind, observations = part.batch[:2]
+    shape = part.expected.shape
+    if predictors is not None and not (
+        predictors.ndim == 3 and predictors.shape[::-2] == shape and np.isfinite(predictors).all()
+    ):
+        raise PluginError(
+            f"The predictors of the observation kind {kind.name} must be finite, and of shape (observations, "
+            f"predictors, members) = ({shape[1]}, any, {shape[0]}). Their shape is {predictors.shape}."
+        )
+    priors, values, variances = kind.gaussian_form(ensemble, part.expected, observations)
+    if priors is part.expected and values is observations.values and variances is observations.error_variances:
+        return [priors, values, variances, kind.innovation(part.mean, observations), part.spread**2]
+    if np.shape(priors) != shape or np.shape(values) != shape[1:] or np.shape(variances) != shape[1:]:
+        raise PluginError(f"The Gaussian form of the observation kind {kind.name} must keep the shapes it is given.")
+    if not (np.isfinite(priors).all() and np.isfinite(values).all() and (variances >= 0).all()):
+        raise PluginError(
+            f"The Gaussian form of the observation kind {kind.name} is not finite, or has a negative variance."
+        )
+    return [priors, values, variances, values - priors.mean(axis=0), priors.var(axis=0, ddof=1)]

@@ -1,0 +1,159 @@
+"""The forward operators of a sequence, window by window and type by type."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dart_py.arrays import MISSING, Bools, Floats, Ints
+from dart_py.assimilation.kinds import ELEMENT, KindTable
+from dart_py.assimilation.windows import Window
+from dart_py.contracts.expected import Expected
+from dart_py.contracts.filter_kind import Batch
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.observations import Observations
+from dart_py.errors import DartError, PluginError
+from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
+from dart_py.formats.obs_seq.sequence import IDENTITY
+
+_NO_METADATA = MetadataLayout()
+
+
+class Operators:
+    """Checks the observations once, before the run, and then hands them out in batches."""
+
+    def __init__(
+        self,
+        model: ModelInterface,
+        table: KindTable,
+        sequence: ObsSequence,
+        values: Floats,
+        usable: Bools,
+        members: int,
+    ) -> None:
+        self._sequence, self._table = sequence, table
+        self._precomputed = set(table.settings.precomputed)
+        self.failures: list[tuple[bool, int, int, int]] | None = None
+        """If set to a list, it collects (posterior, member, key, status) for every failure."""
+        if sequence.location_kind != model.geometry.location_kind:
+            raise DartError(
+                f"{sequence.source}: its locations are {sequence.location_kind}, "
+                f"but those of the model {model.name} are {model.geometry.location_kind}."
+            )
+        self._by_type: list[Batch] = []  # here `positions` are rows of the whole sequence
+        for name, rows in _rows_by_type(sequence, usable):
+            if name not in table.active:
+                continue
+            observations = self._observations(name, rows, values)
+            outside = ~model.geometry.contains(observations.locations)
+            self._refuse(rows, outside, f"its location is outside the model's range, {model.geometry}")
+            variances = observations.error_variances
+            self._refuse(rows, ~(variances >= 0) | np.isinf(variances), "its error variance is negative or not finite")
+            if name in self._precomputed:
+                few = [given is None or len(given) < members for given in sequence.precomputed[rows]]
+                self._refuse(rows, np.array(few), f"it has no external_FO block with {members} precomputed values")
+            for faulty, cause in table.kinds[name].validate(observations):
+                self._refuse(rows, faulty, cause)
+            self._by_type.append(Batch(table.kinds[name], observations, rows))
+
+    def _observations(self, name: str, rows: Ints, values: Floats) -> Observations:
+        sequence = self._sequence
+        columns = (sequence.locations, sequence.times, values, sequence.error_variances)
+        arrays: list[Any] = [*(column[rows] for column in columns), self._metadata(name, rows), sequence.keys[rows]]
+        for array in arrays:
+            array.flags.writeable = False
+        return Observations(name, self._table.quantities.get(name, ""), *arrays)
+
+    def _metadata(self, name: str, rows: Ints) -> NDArray[Any]:
+        if name == IDENTITY:
+            return (-1 - self._sequence.kinds[rows]).astype([(ELEMENT, np.int64)])
+        entries = self._sequence.metadata[rows].tolist()
+        layout = self._table.layouts.get(name, _NO_METADATA)
+        if layout is _NO_METADATA and (name in self._precomputed or not any(entries)):
+            return np.empty(len(rows), layout.dtype)
+        parsed: dict[Any, tuple[Any, ...]] = dict.fromkeys(entries, ())
+        for entry in parsed:
+            try:
+                parsed[entry] = layout.parse(entry)
+            except ValueError as problem:
+                raise DartError(
+                    f"{self._sequence.describe(rows[entries.index(entry)])}, metadata: {problem}."
+                ) from problem
+        return np.array([parsed[entry] for entry in entries], layout.dtype)
+
+    def _refuse(self, rows: Ints, faulty: Bools, cause: str) -> None:
+        if count := np.count_nonzero(faulty):
+            others = f" The same holds for {count - 1} more." if count > 1 else ""
+            raise DartError(f"{self._sequence.describe(rows[np.argmax(faulty)])}: {cause}.{others}")
+
+    @property
+    def kinds_in_use(self) -> list[Batch]:
+        """Each type that occurs, with all its observations."""
+        return self._by_type
+
+    def batches(self, window: Window) -> list[Batch]:
+        batches = []
+        for kind, observations, rows, _ in self._by_type:
+            first, stop = rows.searchsorted((window.rows.start, window.rows.stop)).tolist()
+            if stop > first:
+                batches.append(Batch(kind, observations[first:stop], rows[first:stop] - window.rows.start))
+        return batches
+
+    def expected(self, ensemble: Floats, window: Window, batch: Batch, *, posterior: bool = False) -> Expected:
+        """One batch's expected values, with MISSING where the status is not 0."""
+        result: Expected | Floats
+        if batch.observations.type_name not in self._precomputed:
+            result = batch.kind.forward(ensemble, batch.observations)
+        elif posterior:
+            result = np.full((len(ensemble), len(batch.positions)), np.nan)
+        else:
+            given = self._sequence.precomputed[window.rows][batch.positions]
+            result = np.array([values[: len(ensemble)] for values in given]).T
+        expected = checked_expected(result, (len(ensemble), len(batch.positions)), batch.kind.name)
+        if self.failures is not None and expected.status is not None:
+            for member, column in np.argwhere(expected.status).tolist():
+                key, status = batch.observations.keys[column], expected.status[member, column]
+                self.failures.append((posterior, member + 1, int(key), int(status)))
+        return expected
+
+
+def checked_expected(result: Expected | Floats, shape: tuple[int, int], plugin_name: str) -> Expected:
+    """An operator's result, held to the contract. Values that are not finite become failures with status 1."""
+    values, status = result if isinstance(result, Expected) else (result, None)
+    for what, array in (("values", values), ("status", values if status is None else status)):
+        if not isinstance(array, np.ndarray) or array.shape != shape:
+            found = f"shape {array.shape}" if isinstance(array, np.ndarray) else f"type {type(array).__name__}"
+            raise PluginError(
+                f"The plugin {plugin_name} gave {what} of {found}, "
+                f"where an array of (members, observations) = {shape} is needed."
+            )
+    if type(values) is not np.ndarray or values.dtype != np.float64:
+        values = np.ma.filled(values.astype(np.float64), np.nan)
+    sound = np.isfinite(values) & (values != MISSING)
+    if status is not None:
+        if status.dtype.kind not in "iub" or (status < 0).any():
+            raise PluginError(f"The plugin {plugin_name} gave a status that is not 0 or a positive whole number.")
+        sound &= status == 0
+    if sound.all():
+        return Expected(values)
+    codes = ~sound if status is None else np.where(status, status, ~sound)
+    return Expected(np.where(sound, values, MISSING), codes.astype(np.int64))
+
+
+def by_kind(batches: Iterable[Batch]) -> dict[ObsKind, dict[str, Observations]]:
+    grouped: dict[ObsKind, dict[str, Observations]] = {}
+    for batch in batches:
+        grouped.setdefault(batch.kind, {})[batch.observations.type_name] = batch.observations
+    return grouped
+
+
+def _rows_by_type(sequence: ObsSequence, usable: Bools) -> Iterable[tuple[str, Ints]]:
+    codes: dict[str, list[int]] = {}
+    for kind, name in sequence.type_names.items():
+        codes.setdefault(name.upper(), []).append(kind)
+    masks = ((name, np.isin(sequence.kinds, kinds)) for name, kinds in codes.items())
+    for name, mask in (*masks, (IDENTITY, sequence.kinds < 0)):
+        if len(rows := np.flatnonzero(mask & usable)):
+            yield name, rows

@@ -1,0 +1,51 @@
+"""A stand-in model on which any observation kind or filter kind can be tried."""
+
+import zlib
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.expected import Expected
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.state_layout import StateVariable
+
+_SIZE = 48
+FAILURE_CODE = 99
+
+
+class ProbeModel(ModelInterface):
+    """A linear field on the unit circle. Each quantity is the field, turned by an angle of its own."""
+
+    name = "probe"
+
+    def __init__(self, namelist: Namelist) -> None:
+        super().__init__(namelist)
+        self.variables = [StateVariable("state", "QTY_STATE_VARIABLE", {"location": _SIZE})]
+        self.locations = np.arange(_SIZE, dtype=np.float64)[:, None] / _SIZE
+        self.failing_member: int | None = None
+        """If set, interpolation fails for this member, and gives it a harmless-looking value."""
+        self.interpolations = 0
+
+    def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
+        self.interpolations += 1
+        values = ensemble @ self._operator(quantity, locations).T
+        if self.failing_member is None:
+            return Expected(values)
+        status = np.zeros(values.shape, dtype=np.int64)
+        status[self.failing_member] = FAILURE_CODE
+        return Expected(values, status)
+
+    def interpolate_adjoint(self, state: Floats, gradient: Floats, quantity: str, locations: Floats) -> Floats:
+        return gradient @ self._operator(quantity, locations)
+
+    def initial_state(self) -> Floats:
+        return 3 + np.sin(2 * np.pi * self.locations[:, 0])
+
+    def step(self, ensemble: Floats, time: int) -> None:
+        ensemble[:] = np.roll(ensemble, 1, axis=1)
+
+    def _operator(self, quantity: str, locations: Floats) -> Floats:
+        turn = 0 if quantity == self.variables[0].quantity else zlib.crc32(quantity.encode()) / 2**32
+        distances = self.geometry.distance((locations[:, None] + turn) % 1, self.locations)
+        return np.maximum(1 - _SIZE * distances, 0)

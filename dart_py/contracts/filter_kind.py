@@ -1,0 +1,87 @@
+"""The contract of a filter kind."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from dart_py.arrays import Floats, Ints
+from dart_py.contracts.inflation import AdaptiveInflation
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.observations import Observations
+from dart_py.contracts.plugin import Plugin
+from dart_py.formats.namelist import Namelist
+
+
+class Batch(NamedTuple):
+    """The observations of one type in a window."""
+
+    kind: ObsKind
+    observations: Observations
+    positions: Ints
+    """Where each stands in the window's order."""
+    predictors: Floats | None = None
+    """(observations, predictors, members), if the kind has its own first step."""
+
+
+@dataclass(eq=False, slots=True)
+class WindowPriors:
+    """The observations to assimilate at one time, in order: those with QC 0, in their Gaussian form."""
+
+    time: int
+    priors: Floats
+    """(members, observations)."""
+    values: Floats
+    error_variances: Floats
+    innovations: Floats
+    """Value minus prior mean."""
+    prior_variances: Floats
+    locations: Floats
+    """In the coordinate used for localization."""
+    cutoffs: Floats
+    """Each one's localization half-width, from `&assim_tools_nml`."""
+    localization: int
+    """`select_localization`, for `dart_py.localization_weights`."""
+    batches: Sequence[Batch]
+    """The same observations by type, each with its kind."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+class Forecast(NamedTuple):
+    """The stretch from one assimilation time to the next."""
+
+    start: int
+    end: int
+    advance: Callable[[Floats, int, int], None]
+    """`ModelInterface.advance`, which also shows the steps to the kinds that want them."""
+    observe: Callable[[Floats], WindowPriors]
+    """The coming observations, with the priors that an ensemble gives them."""
+
+
+class FilterKind(Plugin):
+    """An analysis method. It may carry anything, such as particle weights, from one call to the next."""
+
+    sort = "filter kind"
+
+    takes_predictors: ClassVar[bool] = False
+    """Whether it uses the first steps of kinds that have their own. If not, those kinds stop the run."""
+    adapts_inflation: ClassVar[bool] = False
+    """Whether it can update inflation that varies in space. If not, adaptive flavours 2 and 5 stop the run."""
+
+    def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
+        super().__init__(namelist)
+        self.model = model
+
+    def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
+        """Turn the prior into the posterior, in place. `inflation` is given only if `adapts_inflation`."""
+        raise self.lacks("analysis")
+
+    def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
+        """Update posterior inflation from the observations, and leave the ensemble as it is."""
+        raise self.lacks("adaptive inflation")
+
+    def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
+        """Move the ensemble to the next assimilation time, in place."""
+        forecast.advance(ensemble, forecast.start, forecast.end)

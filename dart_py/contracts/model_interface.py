@@ -1,0 +1,122 @@
+"""The contract of a model interface."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dart_py.arrays import Bools, Floats
+from dart_py.contracts.expected import Expected
+from dart_py.contracts.plugin import Plugin
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.namelist_group import keys_of
+from dart_py.formats.state_layout import StateLayout, StateVariable
+from dart_py.geometry.space import Geometry
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+
+class ModelInterface(Plugin):
+    """A model's state, where it lies, how it is observed and how it moves.
+
+    An ensemble is a C-contiguous float64 array of shape (members, elements); a state is one row of it.
+    Times are whole seconds since day 0. A subclass sets `variables` and `locations`; the rest is optional.
+    """
+
+    sort = "model interface"
+
+    variables: Sequence[StateVariable]
+    """The state vector is these, one after the other."""
+    locations: Floats
+    """(elements, axes)."""
+    geometry: Geometry = Geometry([1.0])
+    time_step: int = 3600
+    """Seconds in one `step`, which is also the length of an assimilation window."""
+    forcing_variables: Sequence[StateVariable] = ()
+    """The forcing vector is these, one after the other."""
+
+    @classmethod
+    def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
+        """Whether this may be the model meant by a namelist that names none. `dataset` is the first input."""
+        known = keys_of(cls.settings_group) if cls.settings_group else {}
+        return all(key in known for key in namelist.keys_given("model_nml"))
+
+    @functools.cached_property
+    def layout(self) -> StateLayout:
+        """How states lie in netCDF files."""
+        return StateLayout(self.variables, self.describe)
+
+    @property
+    def size(self) -> int:
+        return self.layout.size
+
+    def describe(self, dataset: "Dataset") -> None:
+        """Add coordinates and attributes to a new output file. The variables' dimensions exist."""
+
+    def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
+        """Each member's value of a quantity at each location. Outside the domain, give a positive status."""
+        raise self.lacks("interpolation")
+
+    def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:
+        """The tangent linear of `interpolate` about `state`. The default is right if that is linear."""
+        return self.interpolate(change[None], quantity, locations).values[0]
+
+    def interpolate_adjoint(self, state: Floats, gradient: Floats, quantity: str, locations: Floats) -> Floats:
+        """The transpose of `interpolate_tangent`: from one number a location to one an element."""
+        raise self.lacks("adjoint of its interpolation")
+
+    def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
+        """Observations' locations in the coordinate used for localization, and which failed (QC 8), if any."""
+        return locations, None
+
+    def localization_locations(self, ensemble: Floats) -> Floats:
+        """The elements' locations in that coordinate. Return the same array for as long as it holds."""
+        return self.locations
+
+    def initial_state(self) -> Floats:
+        """A state to start from at time 0 when no file is read."""
+        raise self.lacks("initial state")
+
+    def step(self, ensemble: Floats, time: int) -> None:
+        """Move the ensemble from `time` to `time + time_step`, in place."""
+        raise self.lacks("time step to advance the ensemble with")
+
+    def advance(self, ensemble: Floats, start: int, end: int) -> None:
+        """Take all the steps from `start` to `end`. Override it if that is quicker done at once."""
+        for time in range(start, end, self.time_step):
+            self.step(ensemble, time)
+
+    def tendency(self, ensemble: Floats, time: int) -> Floats:
+        """Each member's rate of change, per second."""
+        raise self.lacks("tendency")
+
+    def model_error(self, fields: Floats, power: float) -> Floats:
+        """Q^power times each row of `fields`, where Q is the covariance of the error of one step."""
+        raise self.lacks("model-error covariance")
+
+    def forcing(self, time: int) -> Floats:
+        """The forcing vector that `step` uses at this time."""
+        raise self.lacks("forcing fields")
+
+    def forced_step(self, ensemble: Floats, time: int, forcing: Floats) -> None:
+        """`step`, with one row of `forcing` for each member."""
+        raise self.lacks("forcing fields")
+
+
+def declaration_faults(model: ModelInterface) -> Iterator[str]:
+    """What is wrong with the attributes that a model sets. Kernels rely on them, and check no bounds."""
+    variables = getattr(model, "variables", ())
+    if not variables or not all(isinstance(variable, StateVariable) for variable in variables):
+        yield "`variables` must be a list of StateVariable"
+        return
+    if len({variable.name for variable in variables}) < len(variables):
+        yield "two of its variables have one name"
+    locations, shape = getattr(model, "locations", None), (model.size, len(model.geometry.periods))
+    if not isinstance(locations, np.ndarray) or locations.shape != shape:
+        yield f"`locations` must be an array of shape (elements, axes) = {shape}"
+    elif not model.geometry.contains(locations).all():
+        yield f"`locations` must lie within its geometry, {model.geometry}"
+    if not isinstance(model.time_step, int | np.integer) or model.time_step < 1:
+        yield f"`time_step` must be a positive whole number of seconds, not {model.time_step!r}"

@@ -1,0 +1,119 @@
+"""The contract of an observation kind."""
+
+from collections.abc import Iterable, Mapping
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from dart_py.arrays import Bools, Floats
+from dart_py.contracts.expected import Expected
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.observations import Observations
+from dart_py.contracts.plugin import Plugin
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq import MetadataLayout
+
+
+class GaussianForm(NamedTuple):
+    """Observations as a Gaussian filter takes them: value = prior + noise, on a plain number line."""
+
+    priors: Floats
+    """(members, observations)."""
+    values: Floats
+    error_variances: Floats
+
+
+class ObsKind(Plugin):
+    """A family of observation types: how they are computed from a state, and how they are assimilated.
+
+    A subclass sets `name` and `types`, and usually writes `forward`. Methods take the whole ensemble and
+    all of a window's observations of one type, and leave both unchanged. Arrays of expected values have
+    shape (members, observations).
+    """
+
+    sort = "observation kind"
+
+    types: ClassVar[Mapping[str, str]] = {}
+    """The quantity of each type name."""
+    metadata: ClassVar[Mapping[str, MetadataLayout]] = {}
+    """The layout of the extra obs_seq lines, for each type that has any."""
+    trajectory_reach: int = 0
+    """Seconds before and after the assimilation time within which `see_step` is called."""
+
+    def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
+        """Called for every installed kind in every run: leave demands on the model to `validate`."""
+        super().__init__(namelist)
+        self.model = model
+
+    def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
+        """Before the run: pairs of a mask of observations that cannot be used, and the cause."""
+        return ()
+
+    def forward(self, ensemble: Floats, observations: Observations) -> Expected | Floats:
+        """The forward operator. In a plain array, a value that is not finite marks a failure."""
+        return self.model.interpolate(ensemble, observations.quantity, observations.locations)
+
+    def draw(self, truth: Floats, observations: Observations, noise: Floats) -> Floats:
+        """Synthetic values. `noise` is DART's standard normal for each; `self.generator` has more."""
+        return truth + noise * np.sqrt(observations.error_variances)
+
+    # Statistics, for values that do not lie on a plain number line.
+
+    def mean_and_spread(self, expected: Floats, observations: Observations) -> tuple[Floats, Floats]:
+        mean = expected.sum(axis=0) / len(expected)
+        anomalies = expected - mean
+        return mean, np.sqrt(np.einsum("mo,mo->o", anomalies, anomalies) / (len(expected) - 1))
+
+    def innovation(self, mean: Floats, observations: Observations) -> Floats:
+        """Observation minus ensemble mean."""
+        return observations.values - mean
+
+    def is_outlier(self, mean: Floats, spread: Floats, observations: Observations, threshold: float) -> Bools:
+        """Which observations get QC 7. `threshold` is `outlier_threshold`; negative turns DART's test off."""
+        if threshold < 0:
+            return np.zeros(len(mean), dtype=bool)
+        total = np.sqrt(spread**2 + observations.error_variances)
+        return (np.abs(self.innovation(mean, observations)) > threshold * total) & (total > 0)
+
+    # What the filter assimilates.
+
+    def gaussian_form(self, ensemble: Floats, expected: Floats, observations: Observations) -> GaussianForm:
+        """A pseudo-observation and its error variance, which may depend on the prior."""
+        return GaussianForm(expected, observations.values, observations.error_variances)
+
+    def predictors(self, ensemble: Floats, observations: Observations) -> Floats | None:
+        """For a kind with its own first step, what that updates: (observations, predictors, members).
+
+        The serial filter keeps these up to date, and regresses their increments jointly onto the state.
+        """
+        return None
+
+    def first_step(self, prior: Floats, observation: Observations) -> Floats:
+        """The posterior of one observation's predictors, from their prior. Both are (predictors, members)."""
+        raise self.lacks("first step")
+
+    # For variational filters.
+
+    def tangent_linear(self, state: Floats, change: Floats, observations: Observations) -> Floats:
+        """The change in the expected values for a small change in `state`."""
+        if type(self).forward is not ObsKind.forward:
+            raise self.lacks("tangent linear")
+        return self.model.interpolate_tangent(state, change, observations.quantity, observations.locations)
+
+    def adjoint(self, state: Floats, gradient: Floats, observations: Observations) -> Floats:
+        """The transpose of `tangent_linear`: from one number an observation to one an element."""
+        if type(self).forward is not ObsKind.forward:
+            raise self.lacks("adjoint")
+        return self.model.interpolate_adjoint(state, gradient, observations.quantity, observations.locations)
+
+    # For kinds that wrap others, or need more than one type or time at once.
+
+    def wrap(self, kinds: Mapping[str, "ObsKind"]) -> Iterable[str]:
+        """Given the kind of every type, the types that this kind takes over. It keeps the kinds to call."""
+        return ()
+
+    def see_step(self, ensemble: Floats, time: int, window_time: int, coming: Mapping[str, Observations]) -> None:
+        """The forecast at each model step within `trajectory_reach`, back to the last analysis at most."""
+
+    def begin_window(self, ensemble: Floats, time: int, observations: Mapping[str, Observations]) -> None:
+        """The inflated prior and this kind's observations by type, just before the forward operators."""

@@ -1,0 +1,42 @@
+"""Observations as plugins see them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from dart_py.arrays import Bools, Floats, Ints
+
+
+@dataclass(eq=False, slots=True)
+class Observations:
+    """Observations of one type, in time order. Every array has one row an observation, and is read-only."""
+
+    type_name: str
+    quantity: str
+    locations: Floats
+    """(observations, axes)."""
+    times: Ints
+    """Seconds since day 0."""
+    values: Floats
+    """NaN while `perfect_model_obs` has yet to draw them."""
+    error_variances: Floats
+    metadata: NDArray[Any]
+    """A record array with the fields of the type's `MetadataLayout`: `metadata["power"]`."""
+    keys: Ints
+    """Each observation's number in its file."""
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def __getitem__(self, rows: slice | Ints | Bools) -> "Observations":
+        return Observations(
+            self.type_name,
+            self.quantity,
+            self.locations[rows],
+            self.times[rows],
+            self.values[rows],
+            self.error_variances[rows],
+            self.metadata[rows],
+            self.keys[rows],
+        )

@@ -1,0 +1,34 @@
+"""What the three sorts of plugin share."""
+
+import functools
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dart_py.errors import NotProvidedError
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.namelist_group import NamelistGroup
+from dart_py.settings.dart_py import DartPySettings
+
+
+class Plugin:
+    """One instance serves one run."""
+
+    sort: ClassVar[str]
+    name: ClassVar[str]
+    """What users type. No two plugins of one sort may share it."""
+    settings_group: ClassVar[type[NamelistGroup] | None] = None
+    """The plugin's namelist group, if it has one. Its checked values become `settings`."""
+    settings: Any
+
+    def __init__(self, namelist: Namelist) -> None:
+        self.namelist = namelist
+        self.settings = namelist.read(self.settings_group) if self.settings_group else None
+
+    @functools.cached_property
+    def generator(self) -> "np.random.Generator":
+        """Random numbers of this plugin's own, repeatable through `&dart_py_nml seed`."""
+        return np.random.default_rng([self.namelist.read(DartPySettings).seed, *self.name.encode()])
+
+    def lacks(self, what: str) -> NotProvidedError:
+        return NotProvidedError(f"The {self.sort} {self.name} has no {what}, which this run needs.")

@@ -1,0 +1,47 @@
+"""DART's serial ensemble adjustment Kalman filter (Anderson 2001, 2003), in two phases.
+
+Increments in observation space never depend on the state, so the filter first runs among the observations
+alone and records each one's update. Each tile of the state then replays the updates that reach it, in order.
+"""
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.filter_kind import FilterKind, WindowPriors
+from dart_py.contracts.inflation import AdaptiveInflation
+from dart_py.errors import PluginError
+from dart_py.filter_kinds.serial.observation_phase import record_updates
+from dart_py.filter_kinds.serial.state_phase import replay_updates
+from dart_py.geometry.tiles import Tiles, make_tiles
+from dart_py.hookspecs import hookimpl
+
+
+class SerialFilter(FilterKind):
+    """DART's filter: one observation at a time, by the EAKF and regression."""
+
+    name = "serial"
+    takes_predictors = True
+    adapts_inflation = True
+
+    _tiled: tuple[Floats, Tiles] | None = None
+
+    def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
+        updates = record_updates(window, self.model.geometry, assimilate=True)
+        replay_updates(ensemble, self._tiles(ensemble), updates, inflation)
+
+    def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
+        updates = record_updates(window, self.model.geometry, assimilate=False)
+        replay_updates(ensemble, self._tiles(ensemble), updates, inflation)
+
+    def _tiles(self, ensemble: Floats) -> Tiles:
+        locations, geometry = self.model.localization_locations(ensemble), self.model.geometry
+        if self._tiled is None or self._tiled[0] is not locations:
+            if np.shape(locations) != self.model.locations.shape or not geometry.contains(locations).all():
+                raise PluginError(f"The model {self.model.name} must give each element a location to localize by.")
+            self._tiled = locations, make_tiles(geometry.points(locations), geometry.periods)
+        return self._tiled[1]
+
+
+@hookimpl
+def dart_py_filter_kinds() -> list[type[FilterKind]]:
+    return [SerialFilter]

@@ -1,0 +1,174 @@
+"""Finding and loading plugins."""
+
+import hashlib
+import importlib.metadata
+import re
+import sys
+import traceback
+import types
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypeVar, cast
+
+import pluggy
+
+from dart_py import hookspecs
+from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.plugin import Plugin
+from dart_py.errors import DartError, PluginError, suggestion
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq import MetadataLayout
+from dart_py.formats.obs_seq.contents import NAME_LENGTH
+from dart_py.formats.obs_seq.sequence import IDENTITY
+from dart_py.settings.dart_py import DartPySettings
+
+_Sort = TypeVar("_Sort", bound=Plugin)
+_HOOKS: dict[str, type[Plugin]] = {
+    "dart_py_model_interfaces": ModelInterface,
+    "dart_py_obs_kinds": ObsKind,
+    "dart_py_filter_kinds": FilterKind,
+}
+_TYPE_NAME = re.compile(f"[A-Z0-9_]{{1,{NAME_LENGTH}}}")
+
+_plugin_files: set[str] = set()
+
+
+class Entry(NamedTuple):
+    plugin: type[Plugin]
+    origin: str
+
+    def __str__(self) -> str:
+        return f"{self.plugin.name} from {self.origin}"
+
+
+class Registry:
+    """The installed plugins, and any given as files or classes. Faults are collected in `problems`."""
+
+    def __init__(self, extra: Iterable[Path | type[Plugin]] = ()) -> None:
+        self.entries: list[Entry] = []
+        self.problems: list[str] = []
+        self._manager = pluggy.PluginManager(hookspecs.PROJECT)
+        self._manager.add_hookspecs(hookspecs)
+        for point in sorted(importlib.metadata.entry_points(group=hookspecs.PROJECT), key=lambda p: p.value):
+            package = f" in {point.dist.name} {point.dist.version}" if point.dist else ""
+            self._load(point.value + package, point.load)
+        for item in dict.fromkeys(item.resolve() if isinstance(item, Path) else item for item in extra):
+            if isinstance(item, Path):
+                self._load(str(item), lambda path=item: _import_file(path))  # type: ignore[misc]
+            elif not any(entry.plugin is item for entry in self.entries):
+                self._add(item, getattr(item, "__module__", "the caller"), tuple(_HOOKS.values()))
+
+    @classmethod
+    def for_namelist(cls, namelist: Namelist, extra: Iterable[Path | type[Plugin]] = ()) -> Self:
+        files = [namelist.path(name) for name in namelist.read(DartPySettings).plugins if name]
+        return cls([*files, *extra])
+
+    def require_sound(self) -> Self:
+        if self.problems:
+            raise PluginError("\n".join(self.problems))
+        return self
+
+    def of_sort(self, sort: type[_Sort]) -> list[type[_Sort]]:
+        return [entry.plugin for entry in self.entries if issubclass(entry.plugin, sort)]
+
+    def find(self, sort: type[_Sort], name: str) -> type[_Sort]:
+        known = {plugin.name.lower(): plugin for plugin in self.of_sort(sort)}
+        if name.lower() not in known:
+            raise DartError(
+                f"no plugin provides the {sort.sort} {name!r}. There {'is' if len(known) == 1 else 'are'}: "
+                f"{', '.join(known) or 'none'}.{suggestion(name, known)}"
+            )
+        return known[name.lower()]
+
+    def _load(self, origin: str, load: Callable[[], object]) -> None:
+        try:
+            module = load()
+            if self._manager.is_registered(module):
+                return
+            if filename := getattr(module, "__file__", None):
+                _plugin_files.add(filename)
+            self._manager.register(module, name=origin)
+            hooks = self._manager.get_hookcallers(module) or []
+            if not hooks:
+                raise PluginError(f"it has no function marked @dart_py.hookimpl, such as {next(iter(_HOOKS))}")
+            for hook in hooks:
+                if hook.name not in _HOOKS:
+                    raise PluginError(f"there is no hook named {hook.name}.{suggestion(hook.name, _HOOKS)}")
+                for implementation in hook.get_hookimpls():
+                    if implementation.plugin is module:
+                        provided = implementation.function()
+                        if isinstance(provided, type) or not isinstance(provided, Iterable):
+                            raise PluginError(f"{hook.name} must return a list of classes")
+                        for plugin in provided:
+                            self._add(plugin, origin, (_HOOKS[hook.name],))
+        except (Exception, SystemExit) as problem:
+            self.problems.append(f"The plugin {origin} failed to load: {explain(problem).rstrip('.')}.")
+
+    def _add(self, plugin: Any, origin: str, sorts: tuple[type[Plugin], ...]) -> None:
+        if not (isinstance(plugin, type) and issubclass(plugin, sorts)):
+            bases = " or ".join(f"dart_py.{sort.__name__}" for sort in sorts)
+            self.problems.append(f"The plugin {origin} provides {plugin!r}, which is not a subclass of {bases}.")
+        elif fault := declaration_fault(plugin):
+            self.problems.append(f"The class {plugin.__name__} of the plugin {origin} {fault}.")
+        else:
+            entry = Entry(plugin, origin)
+            self.problems += filter(None, (_clash(earlier, entry) for earlier in self.entries))
+            self.entries.append(entry)
+
+
+def declaration_fault(plugin: type[Plugin]) -> str | None:
+    """What is wrong with the names that a class declares, as the end of a sentence."""
+    if not isinstance(getattr(plugin, "name", None), str) or not plugin.name:
+        return "has no name; give it one, as in name = 'my_plugin'"
+    if not issubclass(plugin, ObsKind):
+        return None
+    if not hasattr(plugin.types, "items") or not hasattr(plugin.metadata, "items"):
+        return "must give `types` and `metadata` as mappings from type names"
+    for name in plugin.types:
+        if not _TYPE_NAME.fullmatch(str(name)) or name == IDENTITY:
+            return f"has the type {name!r}; DART's names are up to {NAME_LENGTH} capitals, digits and underscores"
+    for name, layout in plugin.metadata.items():
+        if name not in plugin.types or not isinstance(layout, MetadataLayout):
+            return f"has metadata for {name!r}, which must be one of its types, given a MetadataLayout"
+    return None
+
+
+def _clash(first: Entry, second: Entry) -> str | None:
+    if first.plugin.sort != second.plugin.sort:
+        return None
+    if first.plugin.name.lower() == second.plugin.name.lower():
+        return (
+            f"Two plugins claim the {first.plugin.sort} name {first.plugin.name}: {first.origin} and {second.origin}."
+        )
+    shared = [name for name in getattr(first.plugin, "types", ()) if name in cast(Any, second.plugin).types]
+    return f"Two plugins claim the observation type {', '.join(shared)}: {first} and {second}." if shared else None
+
+
+def _import_file(path: Path) -> types.ModuleType:
+    if not path.is_file():
+        raise PluginError("there is no such file")
+    # Compiled afresh: cached bytecode misses an edit made within a second, and litters the work directory.
+    module = types.ModuleType(f"dart_py_plugin_{path.stem}_{hashlib.sha256(bytes(path)).hexdigest()[:8]}")
+    module.__file__ = str(path)
+    _plugin_files.add(str(path))
+    sys.modules[module.__name__] = module
+    exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+    return module
+
+
+def explain(problem: BaseException) -> str:
+    """An exception in one line, with the place in a plugin's file from which it came."""
+    if isinstance(problem, DartError):
+        return str(problem)
+    if isinstance(problem, SyntaxError):
+        return f"SyntaxError: {problem.msg} ({problem.filename}, line {problem.lineno})"
+    frames = traceback.extract_tb(problem.__traceback__)
+    outside = [f for f in frames if f.filename in _plugin_files or f.name == "<module>"] or frames
+    place = f" ({outside[-1].filename}, line {outside[-1].lineno})" if outside else ""
+    return f"{type(problem).__name__}: {problem}{place}"
+
+
+def came_from_plugin(problem: BaseException) -> bool:
+    return any(frame.filename in _plugin_files for frame in traceback.extract_tb(problem.__traceback__))

@@ -1,0 +1,97 @@
+"""The `dart-py` command."""
+
+import atexit
+import gc
+from pathlib import Path
+
+import click
+
+from dart_py.programs.console import speaking
+
+_plugin_files = click.option(
+    "--plugin",
+    "files",
+    multiple=True,
+    type=click.Path(path_type=Path),
+    help="A plugin file to load, besides those that ./input.nml names.",
+)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="dart-py-da", prog_name="dart-py")
+def main() -> None:
+    """Ensemble data assimilation in DART's work directories."""
+    # Importing numba makes 100,000 objects that never die. Searching them for garbage costs 0.15 s a run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+
+
+@main.command("filter")
+def filter_command() -> None:
+    """Assimilate, as DART's filter does, in the current folder."""
+    from dart_py.programs.filter import run_filter
+
+    with speaking():
+        run_filter()
+
+
+@main.command("perfect_model_obs")
+def perfect_model_obs_command() -> None:
+    """Draw synthetic observations, as DART does, in the current folder."""
+    from dart_py.programs.perfect_model_obs import run_perfect_model_obs
+
+    with speaking():
+        run_perfect_model_obs()
+
+
+@main.command("run")
+@click.argument("case")
+@click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where to write. Default: ./CASE_run.")
+@click.option("--set", "settings", multiple=True, metavar="GROUP.KEY=VALUE", help="Change a namelist key.")
+def run_command(case: str, out: Path | None, settings: tuple[str, ...]) -> None:
+    """Run a twin experiment, from the truth to a report.
+
+    CASE is a shipped case, such as lorenz_96, or a folder with an input.nml.
+    """
+    from dart_py.programs.run import run_case
+
+    with speaking():
+        run_case(case, out, settings)
+
+
+@main.command("init")
+@click.argument("case")
+@click.argument("folder", required=False, type=click.Path(path_type=Path))
+def init_command(case: str, folder: Path | None) -> None:
+    """Copy a shipped case out for editing, to FOLDER or ./CASE."""
+    from dart_py.programs.init import init_case
+
+    with speaking():
+        init_case(case, folder or Path(case))
+
+
+@main.command("plugins")
+@_plugin_files
+def plugins_command(files: tuple[Path, ...]) -> None:
+    """List the plugins and where they come from."""
+    from dart_py.programs.list_plugins import describe_plugins, local_registry
+
+    with speaking():
+        registry = local_registry(files)
+        click.echo("\n".join(describe_plugins(registry)))
+        registry.require_sound()
+
+
+@main.command("check")
+@click.argument("name")
+@_plugin_files
+@click.option("--model", metavar="NAME", help="The model to try an observation kind or filter kind on.")
+def check_command(name: str, files: tuple[Path, ...], model: str | None) -> None:
+    """Try a plugin against its contract.
+
+    NAME is a plugin's name, one of its observation types, or a Python file of plugins.
+    """
+    from dart_py.programs.check import check_named
+
+    with speaking():
+        check_named(name, files, model, click.echo)

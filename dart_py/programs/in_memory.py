@@ -1,0 +1,89 @@
+"""Assimilation of arrays, with no files."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dart_py.assimilation.cycle import Cycler
+from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.obs_space import ObsSpace
+from dart_py.assimilation.windows import plan_windows, within_limits
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.plugin import Plugin
+from dart_py.errors import DartError, suggestion
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.namelist_group import full_group_name
+from dart_py.formats.obs_seq import ObsSequence
+from dart_py.plugins import Registry
+from dart_py.programs import preparation
+from dart_py.programs.filter import FilterResult, read_filter_settings
+
+# The keys of &filter_nml that do not concern files, besides those for inflation.
+_FILTER_KEYS = ("compute_posterior", "num_output_obs_members")
+
+
+def load_model(model: str | type[ModelInterface], /, **settings: Any) -> ModelInterface:
+    """A model, by name or class, with the keys of its namelist group: `load_model("lorenz_96", forcing=10)`."""
+    plugin = Registry().require_sound().find(ModelInterface, model) if isinstance(model, str) else model
+    if plugin.settings_group is None and settings:
+        raise DartError(f"The model {plugin.name} has no settings, so it cannot take {', '.join(settings)}.")
+    group = plugin.settings_group.group_name if plugin.settings_group else "model_nml"
+    return preparation.build_model(plugin, Namelist.from_groups(**{group: settings}))
+
+
+def analyse(
+    model: ModelInterface,
+    ensemble: ArrayLike,
+    observations: ObsSequence,
+    *,
+    time: int | None = None,
+    plugins: Iterable[type[Plugin]] = (),
+    **groups: Mapping[str, Any],
+) -> FilterResult:
+    """Assimilate observations into a copy of `ensemble`, (members, elements), as `filter` would.
+
+    `time` is the ensemble's, by default that of the first observation; the model advances to later windows.
+    Other keywords are namelist groups: `assim_tools={"cutoff": 0.1}`. Every type present is assimilated
+    unless `obs_kind` lists some.
+    """
+    states = np.array(np.ma.filled(np.ma.asarray(ensemble, dtype=np.float64), np.nan), order="C")
+    if states.ndim != 2 or len(states) < 2 or states.shape[1] != model.size:
+        raise DartError(f"The ensemble must have shape (2 or more members, {model.size}), not {states.shape}.")
+    for member, element in np.argwhere(~np.isfinite(states))[:1]:
+        raise DartError(f"In the ensemble, {model.layout.name_element(element)} of member {member + 1} is not finite.")
+    observations = within_limits(observations, None, None)
+    namelist = _namelist(observations, groups)
+    settings = read_filter_settings(namelist)
+    registry = Registry.for_namelist(namelist, plugins).require_sound()
+    table = KindTable(namelist, model, registry.of_sort(ObsKind))
+    filter_kind = preparation.choose_filter_kind(namelist, registry, model)
+    for name in namelist.unread_groups():
+        raise DartError(f"An analysis has no use for the group {name}.{suggestion(name, namelist.groups_read())}")
+    namelist.account_for_the_rest()
+
+    obs_space = ObsSpace(namelist, model, table, observations, len(states))
+    cycler = Cycler(settings, filter_kind, obs_space)
+    cycler.require_capable_filter()
+    time = int(observations.times[0] if time is None else time)
+    for window in plan_windows(observations, time, model.time_step):
+        cycler.cycle(states, time, window, lambda stage: None)
+        time = window.time
+    obs_space.warn_of_unused_types()
+    return FilterResult(states, time, obs_space.final_sequence(observations))
+
+
+def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]) -> Namelist:
+    given = Namelist.from_groups(**groups)
+    for key in given.keys_given("filter_nml"):
+        if key not in _FILTER_KEYS and (not key.startswith("inf_") or key.endswith("restart")):
+            raise given.error("filter_nml", key, f"without files, the keys are inf_*, {' and '.join(_FILTER_KEYS)}")
+    if "model" in given.keys_given("dart_py_nml"):
+        raise given.error("dart_py_nml", "model", "the model is the first argument")
+    named = {full_group_name(name): dict(values) for name, values in groups.items()}
+    if not {"assimilate_these_obs_types", "evaluate_these_obs_types"} & set(given.keys_given("obs_kind_nml")):
+        present = [observations.type_name(kind) for kind in np.unique(observations.kinds).tolist() if kind >= 0]
+        named.setdefault("obs_kind_nml", {})["assimilate_these_obs_types"] = present
+    return Namelist.from_groups(**named)

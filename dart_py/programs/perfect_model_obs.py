@@ -1,0 +1,113 @@
+"""`dart-py perfect_model_obs`: run a truth, and draw synthetic observations of it."""
+
+import logging
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.synthetic import Synthesizer
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.plugin import Plugin
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq import ObsSequence
+from dart_py.formats.outputs import Outputs
+from dart_py.formats.qceff_table import SECTIONS
+from dart_py.formats.state_reading import read_ensemble, read_start_time
+from dart_py.formats.state_writing import SeriesFile, StateFile
+from dart_py.plugins import Registry
+from dart_py.programs import preparation
+from dart_py.programs.progress import progress
+from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths
+from dart_py.settings.housekeeping import StateVectorIoSettings
+from dart_py.settings.programs import PerfectModelObsSettings
+
+log = logging.getLogger(__name__)
+
+TruthListener = Callable[[int, Floats], None]
+
+
+def run_perfect_model_obs(folder: str | os.PathLike[str] = ".", *, plugins: Iterable[type[Plugin]] = ()) -> ObsSequence:
+    """Run `perfect_model_obs` in a work directory, write its outputs there, and return the observations."""
+    namelist = Namelist.from_file(Path(folder) / preparation.NAMELIST_NAME)
+    return perfect_model_obs_with(namelist, Registry.for_namelist(namelist, plugins).require_sound(), None)
+
+
+def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: TruthListener | None) -> ObsSequence:
+    settings = namelist.read(PerfectModelObsSettings)
+    for group in preparation.SHARED_GROUPS:
+        namelist.read(group)
+    namelist.refuse_misspelt_groups()
+    preparation.require_plain_qceff_table(namelist, SECTIONS[:1])
+    inputs = state_paths(namelist, settings, "input", 1) if settings.read_input_state_from_file else []
+    model = preparation.choose_model(namelist, registry, *inputs)
+    table = KindTable(namelist, model, registry.of_sort(ObsKind))
+    namelist.account_for_the_rest()
+
+    obs_in, obs_out = (namelist.path(settings.obs_seq_in_file_name), namelist.path(settings.obs_seq_out_file_name))
+    sequences = SequenceFiles(namelist, settings, table, obs_in)
+    synthesizer = Synthesizer(model, table, sequences.sequence)
+    time, truth = _initial_truth(settings, model, inputs)
+    windows = schedule(namelist, settings, sequences.sequence, time, model.time_step)
+
+    with Outputs(keep=[namelist.path(preparation.NAMELIST_NAME), obs_in, *inputs]) as outputs:
+        obs_draft = outputs.draft(obs_out)
+        write_final = _final_writer(namelist, settings, model, outputs)
+        history = None
+        if settings.single_file_out:
+            history = SeriesFile(model.layout, namelist.path("true_state.nc"), outputs, namelist.text)
+        failures = FailureFiles(namelist, outputs, ["forward_op_errors0"] * settings.output_forward_op_errors)
+        synthesizer.operators.failures = failures.failures if settings.output_forward_op_errors else None
+        with progress("perfect_model_obs", len(windows)) as cycle_done:
+            for number, window in enumerate(windows):
+                synthesizer.observe(truth, time, window)
+                time = window.time
+                if history and (settings.is_output_time(number) or window is windows[-1]):
+                    history.append(time, truth, {})
+                if on_truth:
+                    on_truth(time, truth[0])
+                cycle_done()
+        observed = synthesizer.observed_sequence(sequences.sequence)
+        sequences.write(observed, obs_draft, obs_out)
+        write_final(time, truth)
+        if history:
+            history.flush()
+        failures.write()
+    if valueless := np.count_nonzero(synthesizer.failure_qc):
+        log.warning(
+            f"{valueless} of {len(observed)} observations have no value: QC 1000 if their type is not listed in "
+            "&obs_kind_nml, or above that if their forward operator failed."
+        )
+    return observed
+
+
+def _initial_truth(settings: PerfectModelObsSettings, model: ModelInterface, inputs: list[Path]) -> tuple[int, Floats]:
+    if inputs:
+        time = read_start_time(model.layout, inputs, settings.init_time)
+        return time, read_ensemble(model.layout, inputs, 1, single_file=settings.single_file_in)
+    if settings.init_time:
+        log.warning("init_time_days and init_time_seconds apply to a state from a file. As in DART, this starts at 0.")
+    return 0, np.array(model.initial_state(), dtype=np.float64).reshape(1, model.size)
+
+
+def _final_writer(
+    namelist: Namelist, settings: PerfectModelObsSettings, model: ModelInterface, outputs: Outputs
+) -> Callable[[int, Floats], None]:
+    if not settings.write_output_state_to_file:
+        return lambda time, truth: None
+    path = state_paths(namelist, settings, "output", 1)[0]
+    if not settings.single_file_out:
+        single_precision = namelist.read(StateVectorIoSettings).single_precision_output
+        file = StateFile(model.layout, path, outputs, single_precision=single_precision, may_replace_input=True)
+        return lambda time, truth: file.write(time, truth[0])
+    series = SeriesFile(model.layout, path, outputs, namelist.text, may_replace_input=True)
+
+    def write(time: int, truth: Floats) -> None:
+        series.append(time, truth, {})
+        series.flush()
+
+    return write

@@ -1,0 +1,115 @@
+"""What every program does first: choose the model and the filter kind, and read the groups that they share."""
+
+import contextlib
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.model_interface import ModelInterface, declaration_faults
+from dart_py.errors import DartError, PluginError, suggestion
+from dart_py.formats import netcdf
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.namelist_group import keys_of
+from dart_py.formats.qceff_table import read_qceff_table
+from dart_py.plugins import Registry
+from dart_py.settings import assimilation, housekeeping
+from dart_py.settings.dart_py import DartPySettings
+from dart_py.settings.location import LocationSettings
+
+log = logging.getLogger(__name__)
+
+NAMELIST_NAME = "input.nml"
+_NO_FIT = "no model fits both this group and the state files; name one in &dart_py_nml model."
+SHARED_GROUPS = (
+    assimilation.AlgorithmInfoSettings,
+    assimilation.ObsKindSettings,
+    assimilation.QualityControlSettings,
+    housekeeping.ObsSequenceSettings,
+    housekeeping.StateVectorIoSettings,
+    housekeeping.EnsembleManagerSettings,
+    housekeeping.MpiUtilitiesSettings,
+    housekeeping.UtilitiesSettings,
+    LocationSettings,
+)
+FILTER_GROUPS = (
+    assimilation.AssimToolsSettings,
+    assimilation.CovCutoffSettings,
+    assimilation.RegFactorSettings,
+    assimilation.ProbitTransformSettings,
+    assimilation.KdeSettings,
+)
+
+
+def choose_model(namelist: Namelist, registry: Registry, state_file: Path | None = None) -> ModelInterface:
+    """The model that the namelist names, or else the only one that fits it and the state file."""
+    if name := namelist.read(DartPySettings).model:
+        try:
+            plugin = registry.find(ModelInterface, name)
+        except DartError as problem:
+            raise namelist.error("dart_py_nml", "model", str(problem)) from problem
+        return build_model(plugin, namelist)
+    models = registry.of_sort(ModelInterface)
+    with netcdf.reading(state_file) if state_file else contextlib.nullcontext() as dataset:
+        fitting = [model for model in models if model.fits(namelist, dataset)]
+        names = set(dataset.variables) if dataset else None
+    if len(fitting) > 1 and names:
+        fitting = [model for model in fitting if _has_variables(model, namelist, names)] or fitting
+    if len(fitting) > 1:
+        listing = ", ".join(model.name for model in fitting)
+        raise namelist.error("dart_py_nml", "model", f"name the model, since several fit: {listing}")
+    if not fitting:
+        raise _no_fit(namelist, models)
+    log.info(f"Model: {fitting[0].name}, the one that fits &model_nml and the files.")
+    return build_model(fitting[0], namelist)
+
+
+def build_model(plugin: type[ModelInterface], namelist: Namelist) -> ModelInterface:
+    model = plugin(namelist)
+    for fault in declaration_faults(model):
+        raise PluginError(f"The model interface {model.name} breaks its contract: {fault}.")
+    return model
+
+
+def _has_variables(plugin: type[ModelInterface], namelist: Namelist, names: set[str]) -> bool:
+    try:
+        trial = plugin(Namelist(namelist.text, folder=namelist.folder))
+    except DartError:
+        return True  # its own message will be the useful one
+    return all(variable.name in names for variable in trial.variables)
+
+
+def _no_fit(namelist: Namelist, models: Sequence[type[ModelInterface]]) -> DartError:
+    given = namelist.keys_given("model_nml")
+    known = [set(keys_of(model.settings_group)) if model.settings_group else set() for model in models]
+    closest = max(known, key=lambda keys: len(keys.intersection(given)), default=set[str]())
+    stray = next((key for key in given if key not in closest), "")
+    cause = f"no model has this key with the others.{suggestion(stray, closest)}" if stray else _NO_FIT
+    listing = ", ".join(model.name for model in models) or "none"
+    return namelist.error("model_nml", stray, f"{cause} The models are: {listing}. A plugin can add another")
+
+
+def choose_filter_kind(namelist: Namelist, registry: Registry, model: ModelInterface) -> FilterKind:
+    try:
+        plugin = registry.find(FilterKind, namelist.read(DartPySettings).filter_kind)
+    except DartError as problem:
+        raise namelist.error("dart_py_nml", "filter_kind", str(problem)) from problem
+    return plugin(namelist, model)
+
+
+def require_plain_qceff_table(namelist: Namelist, sections: Sequence[str]) -> None:
+    """Stop unless the table, if there is one, asks in these sections for what is done without it."""
+    if not (name := namelist.read(assimilation.AlgorithmInfoSettings).qceff_table_filename):
+        return
+    path = namelist.path(name)
+    for choice in read_qceff_table(path):
+        if choice.section not in sections:
+            continue
+        place = f"{path}, line {choice.line}, {choice.quantity}, {choice.section}"
+        if choice.method not in ("", "EAKF" if choice.section == "obs_inc_info" else "NORMAL_DISTRIBUTION"):
+            raise DartError(f"{place}: {choice.method} is unsupported; dart-py has EAKF and NORMAL_DISTRIBUTION.")
+        # As in DART, the EAKF and the normal distribution take no notice of bounds.
+        if (choice.lower_bound, choice.upper_bound) != (None, None):
+            if not choice.method:
+                raise DartError(f"{place}: bounds on the observation error are unsupported.")
+            log.info(f"{place}: bounds have no effect on {choice.method}.")

@@ -1,0 +1,100 @@
+"""The input files of a twin experiment: a truth, a first ensemble and an observation network."""
+
+from collections.abc import Collection
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.forecast import require_finite
+from dart_py.assimilation.kinds import KindTable
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq import ObsSequence
+from dart_py.formats.outputs import Outputs
+from dart_py.formats.state_reading import read_ensemble
+from dart_py.formats.state_writing import SeriesFile
+from dart_py.plugins import Registry
+from dart_py.programs import preparation
+from dart_py.programs.run_files import state_paths
+from dart_py.settings.dart_py import DartPySettings
+from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
+from dart_py.settings.twin_experiment import TwinExperimentSettings
+
+# Added to the initial state before the spin-up, so that each seed has its own truth.
+_SEED_NOISE = 1e-3
+
+
+def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
+    """Write whichever of the three files the namelist's folder lacks, and return those."""
+    twin = namelist.read(TwinExperimentSettings)
+    perfect, filtering = namelist.read(PerfectModelObsSettings), namelist.read(FilterSettings)
+    model = preparation.choose_model(namelist, registry)
+    network_path = namelist.path(perfect.obs_seq_in_file_name)
+    truth_paths = state_paths(namelist, perfect, "input", 1) if perfect.read_input_state_from_file else []
+    ensemble_path = state_paths(namelist, filtering, "input", 1)[0]
+    missing = [path for path in (network_path, *truth_paths, ensemble_path) if not path.exists()]
+    truth_seed, ensemble_seed, network_seed = np.random.SeedSequence(namelist.read(DartPySettings).seed).spawn(3)
+    start = filtering.init_time or 0
+
+    if network_path in missing:
+        table = KindTable(namelist, model, registry.of_sort(ObsKind))
+        _network(namelist, model, table, start, np.random.default_rng(network_seed)).write(network_path)
+    if set(missing) - {network_path}:
+        truth = _truth(twin, model, truth_paths, missing, np.random.default_rng(truth_seed))
+        noise = np.random.default_rng(ensemble_seed).standard_normal((filtering.ens_size + 1, model.size))
+        # The truth is no nearer to the ensemble's centre than a member is.
+        ensemble = truth + twin.initial_spread * (noise[0] + noise[1:])
+        with Outputs() as outputs:
+            for path, states in (*((path, truth) for path in truth_paths), (ensemble_path, ensemble)):
+                if path in missing:
+                    file = SeriesFile(model.layout, path, outputs, "")
+                    file.append(start, states, {})
+                    file.flush()
+    return missing
+
+
+def _truth(
+    twin: TwinExperimentSettings,
+    model: ModelInterface,
+    paths: list[Path],
+    missing: Collection[Path],
+    generator: "np.random.Generator",
+) -> Floats:
+    if paths and paths[0] not in missing:
+        return read_ensemble(model.layout, paths, 1, single_file=True)
+    truth = np.array(model.initial_state(), dtype=np.float64).reshape(1, model.size)
+    if paths:
+        truth += _SEED_NOISE * generator.standard_normal(model.size)
+        end = twin.spin_up_steps * model.time_step
+        model.advance(truth, 0, end)
+        require_finite(model, truth, end, "the truth's spin-up")
+    return truth
+
+
+def _network(
+    namelist: Namelist, model: ModelInterface, table: KindTable, start: int, generator: "np.random.Generator"
+) -> ObsSequence:
+    twin = namelist.read(TwinExperimentSettings)
+    obs_type = twin.obs_type.upper()
+    table.require_known(namelist, twin.group_name, "obs_type", [obs_type])
+    if obs_type not in table.active:
+        raise namelist.error(twin.group_name, "obs_type", f"{obs_type} must also be listed in &obs_kind_nml")
+    if obs_type in table.layouts:
+        raise namelist.error(twin.group_name, "obs_type", f"{obs_type} needs metadata; supply obs_seq.in yourself")
+    if twin.network == "even":
+        locations = model.locations[np.arange(twin.obs_count) * model.size // twin.obs_count]
+    else:
+        wraps = np.isfinite(model.geometry.periods)
+        low = np.where(wraps, 0, model.locations.min(axis=0))
+        high = np.where(wraps, model.geometry.periods, model.locations.max(axis=0))
+        locations = generator.uniform(low, high, (twin.obs_count, len(wraps)))
+    times = start + twin.steps_per_cycle * model.time_step * np.arange(1, twin.cycles + 1)
+    return ObsSequence.from_arrays(
+        obs_type,
+        np.tile(locations, (twin.cycles, 1)),
+        twin.obs_error_variance,
+        times=times.repeat(twin.obs_count),
+        location_kind=model.geometry.location_kind,
+    )

@@ -1,0 +1,151 @@
+"""Lorenz (1996): dx_i/dt = (x_{i+1} - x_{i-2}) x_{i-1} - x_i + F, on the unit circle."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dart_py import (
+    Expected,
+    Floats,
+    Ints,
+    ModelInterface,
+    Namelist,
+    NamelistGroup,
+    StateVariable,
+    hookimpl,
+    kernel,
+    key,
+)
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+_QUANTITY = "QTY_STATE_VARIABLE"
+_NO_SUCH_QUANTITY = 1
+_VALUES_AT_ONCE = 10**8  # a kernel cannot be interrupted, so none runs for long
+
+
+class Lorenz96Settings(NamelistGroup, name="model_nml"):
+    model_size: int = key(40, "The number of variables.", minimum=4)
+    forcing: float = key(8.0, "F.")
+    delta_t: float = key(0.05, "The Runge-Kutta step, in the model's own time.", above=0)
+    time_step_days: int = key(0, "The clock time that one step stands for.", minimum=0)
+    time_step_seconds: int = key(3600, "See time_step_days.", minimum=0)
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        if self.time_step_days == self.time_step_seconds == 0:
+            yield "time_step_seconds", "the time step is zero, so the model time would never advance"
+
+
+class Lorenz96(ModelInterface):
+    """The Lorenz 96 model, as DART has it."""
+
+    name = "lorenz_96"
+    settings_group = Lorenz96Settings
+    settings: Lorenz96Settings
+
+    def __init__(self, namelist: Namelist) -> None:
+        super().__init__(namelist)
+        size = self.settings.model_size
+        self.variables = [StateVariable("state", _QUANTITY, {"location": size})]
+        self.locations = np.arange(size, dtype=np.float64)[:, None] / size
+        self.time_step = 86400 * self.settings.time_step_days + self.settings.time_step_seconds
+
+    @classmethod
+    def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
+        # DART's other Lorenz models have these keys too, but say which they are in their files.
+        label = str(getattr(dataset, "model", cls.name)).strip().lower().replace(" ", "_")
+        return super().fits(namelist, dataset) and label == cls.name
+
+    def describe(self, dataset: "Dataset") -> None:
+        location = dataset.createVariable("location", "f8", ("location",))
+        location.setncatts({"long_name": "location on unit circle", "location_type": "loc1d", "units": "none"})
+        settings = self.settings
+        dataset.setncatts({"model": "Lorenz_96", "model_forcing": settings.forcing, "model_delta_t": settings.delta_t})
+        location[:] = self.locations[:, 0]
+
+    def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
+        values = np.zeros((len(ensemble), len(locations)))
+        if quantity != _QUANTITY:
+            return Expected(values, np.full(values.shape, _NO_SUCH_QUANTITY))
+        _interpolate(self._checked(ensemble), *self._bracket(locations), values)
+        return Expected(values)
+
+    def interpolate_adjoint(self, state: Floats, gradient: Floats, quantity: str, locations: Floats) -> Floats:
+        result = np.zeros(self.size)
+        if quantity == _QUANTITY:
+            lower, fraction = self._bracket(locations)
+            np.add.at(result, lower, (1 - fraction) * gradient)
+            np.add.at(result, (lower + 1) % self.size, fraction * gradient)
+        return result
+
+    def initial_state(self) -> Floats:
+        state = np.full(self.size, self.settings.forcing)
+        state[0] *= 1.001
+        return state
+
+    def step(self, ensemble: Floats, time: int) -> None:
+        self.advance(ensemble, time, time + self.time_step)
+
+    def advance(self, ensemble: Floats, start: int, end: int) -> None:
+        steps, scratch = (end - start) // self.time_step, np.empty((3, self.size + 3))
+        at_once = _VALUES_AT_ONCE // self._checked(ensemble).size + 1
+        for done in range(0, steps, at_once):
+            _runge_kutta(ensemble, min(at_once, steps - done), self.settings.delta_t, self.settings.forcing, scratch)
+
+    def tendency(self, ensemble: Floats, time: int) -> Floats:
+        ahead, behind, two_behind = (np.roll(ensemble, shift, axis=-1) for shift in (-1, 1, 2))
+        rate = (ahead - two_behind) * behind - ensemble + self.settings.forcing
+        return rate * self.settings.delta_t / self.time_step
+
+    def _bracket(self, locations: Floats) -> tuple[Ints, Floats]:
+        """The element at or before each location, and the fraction of the way to the next."""
+        whole, fraction = np.divmod(locations[:, 0] * self.size, 1.0)
+        return whole.astype(np.int64) % self.size, fraction
+
+    def _checked(self, ensemble: Floats) -> Floats:
+        """Kernels check no bounds."""
+        if ensemble.shape[1:] != (self.size,) or ensemble.dtype != np.float64:
+            raise ValueError(
+                f"Expected float64 of shape (members, {self.size}), not {ensemble.dtype} {ensemble.shape}."
+            )
+        return ensemble
+
+
+@kernel
+def _interpolate(ensemble: Floats, lower: Ints, fraction: Floats, values: Floats) -> None:
+    size = ensemble.shape[1]
+    for member in range(len(ensemble)):
+        for index in range(len(lower)):
+            upper = lower[index] + 1 if lower[index] + 1 < size else 0
+            left, right = ensemble[member, lower[index]], ensemble[member, upper]
+            values[member, index] = (1 - fraction[index]) * left + fraction[index] * right
+
+
+@kernel
+def _runge_kutta(ensemble: Floats, steps: int, delta_t: float, forcing: float, scratch: Floats) -> None:
+    size = ensemble.shape[1]
+    # `point` has two wrapped elements before the state and one after, so that the loops need no test.
+    point, change, total = scratch[0], scratch[1], scratch[2]
+    for member in range(len(ensemble)):
+        x = ensemble[member]
+        for _ in range(steps):
+            for i in range(size):
+                point[i + 2] = total[i] = x[i]
+            for stage in range(4):
+                point[0], point[1], point[size + 2] = point[size], point[size + 1], point[2]
+                for i in range(size):
+                    change[i] = delta_t * ((point[i + 3] - point[i]) * point[i + 1] - point[i + 2] + forcing)
+                reach = 0.5 if stage < 2 else 1.0
+                share = 1 / 3 if 0 < stage < 3 else 1 / 6
+                for i in range(size):
+                    point[i + 2] = x[i] + reach * change[i]
+                    total[i] += share * change[i]
+            for i in range(size):
+                x[i] = total[i]
+
+
+@hookimpl
+def dart_py_model_interfaces() -> list[type[ModelInterface]]:
+    return [Lorenz96]

@@ -1,0 +1,1 @@
+"""Observation kinds that come with dart-py. Each is a plugin, and uses only the public names of `dart_py`."""
