@@ -1,5 +1,6 @@
 """Binary observation sequences: Fortran records, each between two 4-byte counts of its length."""
 
+import functools
 import struct
 from typing import Any, BinaryIO, NoReturn
 
@@ -37,6 +38,11 @@ def byte_order_of(data: bytes) -> str | None:
 def _framed(record: bytes, byte_order: str) -> bytes:
     length = struct.pack(byte_order + "i", len(record))
     return length + record + length
+
+
+@functools.lru_cache(maxsize=256)
+def _all_framed(records: tuple[bytes, ...], byte_order: str) -> bytes:
+    return b"".join([_framed(record, byte_order) for record in records])
 
 
 class _Shape:
@@ -115,6 +121,8 @@ def read_binary(data: bytes, source: str, byte_order: str) -> Contents:
     if header.count * shape.whole.itemsize > len(data) - start:
         whole = (len(data) - start) // shape.whole.itemsize
         records.fail(f"it claims {header.count} observations, but the file ends early, after at most {whole}")
+    if not header.count and start != len(data):
+        records.fail("it counts no observations, but more follows")
     metadata, precomputed = np.full(header.count, None), np.full(header.count, None)
     table = np.frombuffer(data, shape.whole, header.count, start)
     if start + table.nbytes != len(data) or not (_is_framed(table["head"]) and _is_framed(table["tail"])):
@@ -170,6 +178,7 @@ def _walk(
 ) -> NDArray[Any]:
     """Collect the fixed records of a file in which some observations have more, and fill in those."""
     data, count = records.data, len(metadata)
+    mark = _announcement(0, encoding)[4:]
     blank = shape.blank(1)
     head_size, tail_size = shape.head.itemsize, shape.tail.itemsize
     # With these masks a head or tail is compared on its record lengths alone.
@@ -186,29 +195,42 @@ def _walk(
             return False
         return end == len(data) if last else is_head(end)
 
-    fixed = bytearray()
-    for row in range(count):
-        records.context = f"observation {row + 1} of {count}"
-        if row == 0 and not is_head(records.position):
-            records.fail("its records do not have the lengths that the header implies")
-        start = records.position
-        records.position += head_size
+    def search(last: bool) -> tuple[bytes, ...]:
         extras: list[bytes] = []
-        while not is_tail(records.position, row == count - 1):
+        while not is_tail(records.position, last):
             if len(extras) == _MAX_EXTRA_RECORDS or (extras and is_head(records.position)):
                 records.fail("this observation or the next is damaged, or the header's count is too small")
             extras.append(records.next("its metadata, its time or the next observation"))
-        fixed += data[start : start + head_size] + data[records.position : records.position + tail_size]
+        return tuple(extras)
+
+    if not is_head(records.position):
+        records.fail("the first observation's records do not have the lengths that it implies")
+    fixed = bytearray()
+    # Observations of one kind nearly always have extra records of the same lengths, so try those first.
+    guesses: dict[bytes, tuple[struct.Struct, tuple[int, ...]]] = {}
+    for row in range(count):
+        head = data[records.position : records.position + head_size]
+        records.position += head_size
+        kind, extras = head[-8:], None
+        if (guess := guesses.get(kind)) and is_tail(records.position + guess[0].size, row == count - 1):
+            parts = guess[0].unpack_from(data, records.position)
+            if parts[::3] == parts[2::3] == guess[1]:
+                extras = parts[1::3]
+                records.position += guess[0].size
+        if extras is None:
+            records.context = f"observation {row + 1} of {count}"
+            extras = search(row == count - 1)
+            lengths = tuple(map(len, extras))
+            guesses[kind] = struct.Struct(encoding.byte_order + "".join(f"i{n}si" for n in lengths)), lengths
+        fixed += head + data[records.position : records.position + tail_size]
         records.position += tail_size
-        if len(extras) >= 2 and extras[-2] == _announcement(len(extras[-1]) // encoding.real_size, encoding):
-            values = np.frombuffer(
-                extras[-1], encoding.byte_order + encoding.real, len(extras[-1]) // encoding.real_size
-            )
-            precomputed[row], extras = values.astype(float), extras[:-2]
+        if len(extras) >= 2 and extras[-2].endswith(mark):
+            size = len(extras[-1]) // encoding.real_size
+            if extras[-2] == _announcement(size, encoding):
+                precomputed[row] = np.frombuffer(extras[-1], encoding.byte_order + encoding.real, size).astype(float)
+                extras = extras[:-2]
         if extras:
-            metadata[row] = BinaryMetadata(tuple(extras), encoding)
-    if records.position != len(data):
-        records.fail(f"more follows the header's {count} observations")
+            metadata[row] = BinaryMetadata(extras, encoding)
     return np.frombuffer(fixed, shape.whole)
 
 
@@ -248,7 +270,7 @@ def write_binary(sequence: ObsSequence, file: BinaryIO, encoding: Encoding) -> N
             if values is not None:
                 extras += [_announcement(len(values), encoding), np.asarray(values, order + encoding.real).tobytes()]
             head_end = row * shape.whole.itemsize + shape.head.itemsize
-            file.writelines([data[written:head_end], *(_framed(record, order) for record in extras)])
+            file.writelines([data[written:head_end], _all_framed(tuple(extras), order)])
             written = head_end
         file.write(data[written:])
 

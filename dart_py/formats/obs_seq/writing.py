@@ -12,7 +12,7 @@ from dart_py.formats.obs_seq.ascii_writer import write_ascii
 from dart_py.formats.obs_seq.binary import write_binary
 from dart_py.formats.obs_seq.contents import LABEL_LENGTH, NAME_LENGTH
 from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
-from dart_py.formats.obs_seq.metadata import BinaryMetadata, Encoding, MetadataLayout
+from dart_py.formats.obs_seq.metadata import BinaryMetadata, Encoding, Metadata, MetadataLayout
 from dart_py.formats.obs_seq.sequence import ObsSequence
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.times import SECONDS_PER_DAY
@@ -44,11 +44,15 @@ def in_form(sequence: ObsSequence, binary: bool, layouts: Mapping[str, MetadataL
     opaque = (entries[row] for row, name in zip(rows, names, strict=True) if name not in layouts)
     encoding = next((entry.encoding for entry in opaque if isinstance(entry, BinaryMetadata)), Encoding())
     metadata = sequence.metadata.copy()
+    converted: dict[tuple[str, Metadata], Metadata] = {}  # most metadata repeats
     for row, name in zip(rows, names, strict=True):
         entry = entries[row]
         if isinstance(entry, str) and "\0" in entry:
             raise DartError(f"{sequence.describe(row)}: its metadata holds a zero byte.")
         if getattr(entry, "encoding", None) == (encoding if binary else None):
+            continue
+        if (name, entry) in converted:
+            metadata[row] = converted[name, entry]
             continue
         if name not in layouts:
             form, setting = ("ASCII", "false") if isinstance(entry, str) else ("binary", "true")
@@ -62,7 +66,9 @@ def in_form(sequence: ObsSequence, binary: bool, layouts: Mapping[str, MetadataL
             values = layout.parse(entry)
         except ValueError as problem:
             raise DartError(f"{sequence.describe(row)}, metadata: {problem}.") from problem
-        metadata[row] = layout.to_records(values, encoding) if binary else layout.to_text(values)
+        converted[name, entry] = metadata[row] = (
+            layout.to_records(values, encoding) if binary else layout.to_text(values)
+        )
     return dataclasses.replace(sequence, metadata=metadata)
 
 

@@ -1,0 +1,49 @@
+"""Write docs/namelist.md from the declarations of the namelist groups."""
+
+from pathlib import Path
+
+from dart_py.formats.namelist_group import Key, NamelistGroup, keys_of, spell
+from dart_py.plugins import Registry
+from dart_py.programs.preparation import FILTER_GROUPS, SHARED_GROUPS
+from dart_py.settings.dart_py import DartPySettings
+from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
+from dart_py.settings.twin_experiment import TwinExperimentSettings
+
+PAGE = Path(__file__).with_name("namelist.md")
+INTRODUCTION = """\
+# Namelist reference
+
+`python docs/make_namelist_reference.py` writes this page from the declarations in the code.
+
+A key marked *no effect* changes no result, and the log says so if you set it. One marked *unsupported* stops the run
+unless it has its default. The rest work as in DART.
+"""
+
+
+def row(key: Key) -> str:
+    limits = {"at least": key.minimum, "above": key.above, "at most": key.maximum}
+    allowed = [f"{words} {limit}" for words, limit in limits.items() if limit is not None]
+    allowed += [f"`{spell(choice)}`" for choice in key.choices]
+    support = "" if key.support == "supported" else f"*{key.support.capitalize()}.* "
+    return f"| `{key.name}` | `{spell(key.default)}` | {', '.join(allowed)} | {support}{key.help} |"
+
+
+def section(group: type[NamelistGroup], owner: str = "") -> str:
+    keys = sorted(keys_of(group).values(), key=lambda key: key.support != "supported")
+    head = [f"## &{group.group_name}{owner}", "", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
+    return "\n".join([*head, *map(row, keys)]) + "\n"
+
+
+def page() -> str:
+    ours = (DartPySettings, TwinExperimentSettings, FilterSettings, PerfectModelObsSettings)
+    built_in = [entry.plugin for entry in Registry().entries if " in dart-py-da " in entry.origin]
+    sections = [
+        *map(section, ours),
+        *(section(plugin.settings_group, f" of {plugin.name}") for plugin in built_in if plugin.settings_group),
+        *map(section, sorted((*SHARED_GROUPS, *FILTER_GROUPS), key=lambda group: group.group_name)),
+    ]
+    return "\n".join([INTRODUCTION, *sections])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
