@@ -17,9 +17,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import make_lorenz_workload
 import netCDF4
 import numpy as np
+
+import make_lorenz_workload
 
 DART_PY = [sys.executable, "-m", "dart_py"]
 

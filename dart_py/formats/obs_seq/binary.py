@@ -221,6 +221,9 @@ def _walk(
             records.context = f"observation {row + 1} of {count}"
             extras = search(row == count - 1)
             lengths = tuple(map(len, extras))
+            # A cut between records can leave metadata that passes for the last time and variance.
+            if guess and row == count - 1 and (*guess[1], 8)[: len(lengths) + 2] == (*lengths, 8, encoding.real_size):
+                records.fail("the file ends early: it has fewer records than others of its kind")
             guesses[kind] = struct.Struct(encoding.byte_order + "".join(f"i{n}si" for n in lengths)), lengths
         fixed += head + data[records.position : records.position + tail_size]
         records.position += tail_size

@@ -1,0 +1,115 @@
+import logging
+
+import pytest
+
+from dart_py import DartError, Namelist, NamelistGroup, key
+from dart_py.formats.namelist_text import as_values, with_assignment
+
+
+class Sample(NamelistGroup, name="sample"):
+    count: int = key(1, "", minimum=1)
+    size: float = key(0.5, "")
+    flag: bool = key(False, "")
+    label: str = key("", "")
+    pair: tuple[float, float] = key((1.0, 2.0), "")
+    names: tuple[str, ...] = key(("first",), "")
+    method: str = key("linear", "", choices=("linear", "qcef"))
+    async_: int = key(0, "Scripts.", support="unsupported")
+    verbose: bool = key(False, "", support="no effect")
+
+
+def read(body):
+    return Namelist(f"! heading\n&sample_nml\n{body}\n/\n", source="input.nml").read(Sample)
+
+
+@pytest.mark.parametrize(
+    ("body", "values"),
+    [
+        ("", {}),
+        ("COUNT=3, Size = 2, flag=T", {"count": 3, "size": 2.0, "flag": True}),
+        ("size = 1.5d-3,", {"size": 0.0015}),
+        ("pair = 2*7", {"pair": (7.0, 7.0)}),
+        ("pair = 7", {"pair": (7.0, 2.0)}),
+        ("pair = , 7", {"pair": (1.0, 7.0)}),
+        ("pair(2) = 7, pair(1) = 8", {"pair": (8.0, 7.0)}),
+        ("pair(1:2) = 3 4", {"pair": (3.0, 4.0)}),
+        ("pair = 3, ! a/b = 'c\n  4", {"pair": (3.0, 4.0)}),
+        ("names(2) = 'b'", {"names": ("first", "b")}),
+        ("label = 'it''s a/b ! &c = 1'", {"label": "it's a/b ! &c = 1"}),
+        ("method = 'QCEF'", {"method": "qcef"}),
+        ("async = 0", {}),
+    ],
+)
+def test_fortran_syntax(body, values):
+    assert read(body) == Sample(**values)
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        ("size = 1\ncuont = 2", "input.nml, line 4, &sample_nml cuont: no such key. Did you mean count?"),
+        ("count = 2.5", "line 3, &sample_nml count: must be a whole number, not 2.5"),
+        ("count = 0", "must be at least 1"),
+        ("count = 99999999999", "within Fortran's range"),
+        ("flag = 1", "must be .true. or .false."),
+        ("size = NaN", "finite"),
+        ("size = 0,5", "takes one value, not 2"),
+        ("size = 1.2.3", "cannot read '1.2.3'"),
+        ("size = 1/2", "a slash outside quotes"),
+        ("size 3", "expected a key and '='"),
+        ("count = 2\nflag", "cannot read 'flag'"),
+        ("label = abc", "Text needs quotes"),
+        ("label = 'abc", "quotation mark is not closed"),
+        ("pair = 1, 2, 3", "takes 2 values, not 3"),
+        ("pair(0) = 1", "subscript"),
+        ("names = 999999999*'a'", "the limit is"),
+        ("method = 'qcfe'", "Did you mean 'qcef'?"),
+        ("async = 2", "async: 2 is unsupported"),
+        ("count = 2\n&next_nml", "line 2, &sample_nml: the group has no closing slash"),
+    ],
+)
+def test_fault_names_its_place(body, message, capsys):
+    with pytest.raises(DartError) as caught:
+        read(body)
+    assert message in str(caught.value)
+    assert capsys.readouterr().out == ""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "latin-1"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+def test_files_as_editors_save_them(tmp_path, encoding, newline):
+    text = "&SAMPLE_NML count = 4 ! 20 °C\n/\nProse, that's R&D.\n&other_nml broken ' /\n&sample_nml count = 5 /\n"
+    (tmp_path / "input.nml").write_bytes(text.replace("\n", newline).encode(encoding))
+    assert Namelist.from_file("input.nml").read(Sample).count == 4
+
+
+def test_all_that_is_unused_is_noted(caplog):
+    namelist = Namelist("&sample_nml verbose = T /\n&sample_tool_nml a = 1 /\n&sample_nml /", source="input.nml")
+    namelist.read(Sample)
+    with caplog.at_level(logging.INFO):
+        namelist.account_for_the_rest()
+    assert "Without effect on results: &sample_nml verbose" in caplog.text
+    assert "Not read by this program: &sample_tool_nml" in caplog.text
+    assert "line 3: &sample_nml is repeated" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["smaple_nml", "sample", "samples_nml"])
+def test_misspelt_group_is_refused(name):
+    namelist = Namelist(f"&{name} count = 2 /")
+    namelist.read(Sample)
+    with pytest.raises(DartError, match="Did you mean &sample_nml"):
+        namelist.account_for_the_rest()
+
+
+def test_setting_a_key_keeps_the_rest():
+    text = "&sample_nml\n  pair = 3,\n   4, ! why\n  count = 2 /\n"
+    assert with_assignment(text, "sample_nml", "pair", "5") == "&sample_nml\n  pair = 5, ! why\n  count = 2 /\n"
+    assert Namelist(with_assignment(text, "sample_nml", "size", "9")).read(Sample) == Sample(
+        pair=(3, 4), count=2, size=9
+    )
+    assert Namelist(with_assignment("", "sample_nml", "size", "9")).read(Sample).size == 9
+
+
+@pytest.mark.parametrize("typed", ["a/b c", "it's", "x = 1 / &other", "a ! b"])
+def test_typed_text_stays_text(typed):
+    assert read(f"label = {as_values(typed)}").label == typed

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+
+from dart_py import DartError, StateVariable
+from dart_py.formats import state_writing
+from dart_py.formats.outputs import Outputs
+from dart_py.formats.state_layout import StateLayout
+from dart_py.formats.state_reading import read_ensemble, read_start_time
+from support import variable
+
+LAYOUT = StateLayout([StateVariable("a", "A", {"y": 2, "x": 3}), StateVariable("b", "B", {"x": 3})], lambda file: None)
+STATES = np.arange(36.0).reshape(4, 9)
+PATH = Path("states.nc")
+
+
+def write_odd_file(form="NETCDF4", **time_attributes):
+    """`a` is transposed, packed, and has two times. `b` has no time."""
+    with netCDF4.Dataset(PATH, "w", format=form) as dataset:
+        for name, size in {"time": None, "member": 4, "x": 3, "y": 2}.items():
+            dataset.createDimension(name, size)
+        packed = dataset.createVariable("a", "i2", ("time", "x", "member", "y"))
+        packed.setncatts({"scale_factor": 0.5, "add_offset": 10.0})
+        packed[0], packed[1] = 0, STATES[:, :6].reshape(4, 2, 3).transpose(2, 0, 1)
+        dataset.createVariable("b", "f4", ("member", "x"))[:] = STATES[:, 6:]
+        time = dataset.createVariable("time", "f8", ("time",))
+        time.setncatts(time_attributes)
+        time[:] = 1, 2
+
+
+def test_each_variable_is_read_by_its_own_dimensions():
+    write_odd_file()
+    np.testing.assert_array_equal(read_ensemble(LAYOUT, [PATH], 3, single_file=True), STATES[:3])
+
+
+@pytest.mark.parametrize(
+    ("attributes", "seconds"),
+    [
+        ({}, 2 * 86400),
+        ({"units": "hours", "calendar": "none"}, 7200),
+        ({"units": "hours since 2020-01-01", "calendar": "gregorian"}, 153_036 * 86400 + 7200),
+    ],
+)
+def test_time_units_are_honoured(attributes, seconds):
+    write_odd_file(**attributes)
+    assert read_start_time(LAYOUT, [PATH], None) == seconds
+
+
+@pytest.mark.parametrize("value", [np.nan, -888888.0, np.ma.masked])
+def test_missing_value_is_placed(value):
+    write_odd_file()
+    with netCDF4.Dataset(PATH, "a") as dataset:
+        dataset["b"][2, 1] = value
+    with pytest.raises(DartError, match=r"states.nc: b\(x=2\) of member 3 is missing"):
+        read_ensemble(LAYOUT, [PATH], 4, single_file=True)
+
+
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4"])
+def test_file_cut_short_is_refused(form):
+    write_odd_file(form)
+    assert read_ensemble(LAYOUT, [PATH], 4, single_file=True).shape == (4, 9)
+    PATH.write_bytes(PATH.read_bytes()[:-8])
+    with pytest.raises(DartError, match=r"states\.nc"):
+        read_ensemble(LAYOUT, [PATH], 4, single_file=True)
+
+
+@pytest.mark.parametrize("buffer_bytes", [1, 500, 10**6])
+def test_series_is_the_same_however_it_is_buffered(monkeypatch, buffer_bytes):
+    monkeypatch.setattr(state_writing, "_BUFFER_BYTES", buffer_bytes)
+    states = STATES[:2].copy()
+    with Outputs() as outputs:
+        series = state_writing.SeriesFile(LAYOUT, PATH, outputs, "")
+        for day in range(5):
+            series.append(day * 86400, states, {"mean": states[0]})
+            states += 100
+        series.flush()
+    assert variable(PATH, "time").tolist() == [0, 1, 2, 3, 4]
+    assert variable(PATH, "a")[:, 1, 1, 2].tolist() == [14, 114, 214, 314, 414]
+    assert variable(PATH, "b_mean")[:, 0].tolist() == [6, 106, 206, 306, 406]

@@ -1,0 +1,66 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from dart_py import DartError
+from dart_py.threads import share
+
+CALLER = """
+import dart_py
+from callee import inner
+
+@dart_py.kernel
+def outer(x):
+    return inner(x) + 1
+
+print(outer(10))
+"""
+
+
+def run_caller(folder, factor, **environment):
+    (folder / "caller.py").write_text(CALLER)
+    (folder / "callee.py").write_text(f"import dart_py\n@dart_py.kernel\ndef inner(x):\n    return {factor} * x\n")
+    environment = os.environ | {"NUMBA_CACHE_DIR": ""} | environment
+    done = subprocess.run(
+        [sys.executable, "-B", "caller.py"], env=environment, capture_output=True, text=True, check=True
+    )
+    return int(done.stdout), done.stderr
+
+
+def test_cache_is_used_but_not_after_a_callee_in_another_file_changes(tmp_path):
+    assert run_caller(tmp_path, 2) == (
+        21,
+        "Compiling for this machine. This takes some seconds, on a first run only.\n",
+    )
+    assert run_caller(tmp_path, 2) == (21, "")
+    assert run_caller(tmp_path, 3)[0] == 31
+
+
+def test_damaged_cache_is_rebuilt(tmp_path):
+    run_caller(tmp_path, 2)
+    for path in (tmp_path / "__pycache__").iterdir():
+        path.write_bytes(path.read_bytes()[:40])
+    assert [run_caller(tmp_path, 2)[0] for _ in range(2)] == [21, 21]
+    assert run_caller(tmp_path, 2) == (21, "")
+
+
+def test_runs_with_no_writable_cache(tmp_path):
+    blocker = tmp_path / "__pycache__"
+    blocker.touch()
+    result, notes = run_caller(tmp_path, 2, XDG_CACHE_HOME=str(blocker), HOME=str(blocker))
+    assert result == 21
+    assert "NUMBA_CACHE_DIR" in notes
+
+
+def test_threads_cover_every_item_once_and_pass_on_a_failure(monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "3")
+    seen = []
+    share(lambda start, stop: seen.extend(range(start, stop)), 1001, 1e9)
+    assert sorted(seen) == list(range(1001))
+    with pytest.raises(ZeroDivisionError):
+        share(lambda start, stop: 1 / start, 1001, 1e9)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "many")
+    with pytest.raises(DartError, match="NUMBA_NUM_THREADS"):
+        share(print, 1001, 1e9)

@@ -1,0 +1,66 @@
+"""The manual's examples run, and its generated page is current."""
+
+import json
+import os
+import re
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import dart_py
+from support import ROOT
+
+DOCS = ROOT / "docs"
+BLOCK = re.compile(r"^```(sh|python)(?: file=(\S+))?\n(.*?)^```", re.M | re.S)
+
+
+def run_examples(page, folder, python_path=""):
+    """Shell and Python blocks in order, in one process. Installing is left to the caller."""
+    script = ["import subprocess, pathlib"]
+    for language, filename, text in BLOCK.findall(page.read_text()):
+        if filename:
+            script.append(f"pathlib.Path({filename!r}).write_text({text!r})")
+        elif language == "python":
+            script.append(text)
+        elif not text.startswith("pip install"):
+            script.append(f"subprocess.run(['bash', '-ec', {text!r}], check=True)")
+    assert len(script) > 1
+    environment = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}", "PYTHONPATH": python_path}
+    command = [sys.executable, "-c", "\n".join(script)]
+    done = subprocess.run(
+        command, cwd=folder, env=os.environ | environment, capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", ["python.md", "plugins.md", "twin_experiments.md"])
+def test_examples_run(page, tmp_path):
+    assert "FAILED" not in run_examples(DOCS / page, tmp_path)
+
+
+def test_example_plugin_installs_and_its_type_is_assimilated(tmp_path):
+    source, site = shutil.copytree(DOCS / "example_plugin", tmp_path / "source"), tmp_path / "site"
+    offline = ["--no-deps", "--no-index", "--no-build-isolation"]
+    subprocess.run([sys.executable, "-m", "pip", "install", "-q", *offline, "--target", site, source], check=True)
+    output = run_examples(DOCS / "example_plugin" / "README.md", tmp_path, str(site))
+    assert "state_difference in state-difference 1.0" in output
+    final = dart_py.read_obs_seq(tmp_path / "gauges_run" / "obs_seq.final")
+    assert set(final.types) == {"RAW_STATE_DIFFERENCE"}
+    assert not final.column("DART quality control").any()
+    assert json.loads((tmp_path / "gauges_run" / "summary.json").read_text())["posterior_rmse"] < 0.3
+
+
+def test_namelist_reference_is_current():
+    page = runpy.run_path(str(DOCS / "make_namelist_reference.py"))["page"]()
+    assert (DOCS / "namelist.md").read_text() == page
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))], ids=lambda path: path.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
