@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.metadata
+import inspect
 import re
 import sys
 import traceback
@@ -17,7 +18,7 @@ from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
-from dart_py.errors import DartError, PluginError, suggestion
+from dart_py.errors import DartError, PluginError, nearest, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout
 from dart_py.formats.obs_seq.contents import NAME_LENGTH
@@ -62,6 +63,8 @@ class Registry:
 
     @classmethod
     def for_namelist(cls, namelist: Namelist, extra: Iterable[Path | type[Plugin]] = ()) -> Self:
+        if isinstance(extra, str | type):
+            raise DartError("plugins must be a list of classes.")
         files = [namelist.path(name) for name in namelist.read(DartPySettings).plugins if name]
         return cls([*files, *extra])
 
@@ -122,6 +125,8 @@ def declaration_fault(plugin: type[Plugin]) -> str | None:
     """What is wrong with the names that a class declares, as the end of a sentence."""
     if not isinstance(getattr(plugin, "name", None), str) or not plugin.name:
         return "has no name; give it one, as in name = 'my_plugin'"
+    if fault := _method_fault(plugin):
+        return fault
     if not issubclass(plugin, ObsKind):
         return None
     if not hasattr(plugin.types, "items") or not hasattr(plugin.metadata, "items"):
@@ -132,6 +137,24 @@ def declaration_fault(plugin: type[Plugin]) -> str | None:
     for name, layout in plugin.metadata.items():
         if name not in plugin.types or not isinstance(layout, MetadataLayout):
             return f"has metadata for {name!r}, which must be one of its types, given a MetadataLayout"
+    return None
+
+
+def _method_fault(plugin: type[Plugin]) -> str | None:
+    """A misspelt method would leave the default silently in force."""
+    contract = next(sort for sort in _HOOKS.values() if issubclass(plugin, sort))
+    inherited = [name for name in vars(contract) if getattr(plugin, name) is getattr(contract, name)]
+    for name, method in vars(plugin).items():
+        if not inspect.isfunction(method):
+            continue
+        if inspect.isfunction(original := getattr(contract, name, None)):
+            parameters = list(inspect.signature(original).parameters)
+            try:
+                inspect.signature(method).bind(*parameters)
+            except TypeError:
+                return f"must define {name} with the arguments ({', '.join(parameters)})"
+        elif name[0] != "_" and (meant := nearest(name, inherited, 0.85)):
+            return f"has a method {name}. Did you mean {meant}? If not, start its name with an underscore"
     return None
 
 

@@ -9,6 +9,7 @@ from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.windows import Window
 from dart_py.contracts.filter_kind import FilterKind, Forecast
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.settings.programs import FilterSettings
 
@@ -45,7 +46,7 @@ class Cycler:
             forecast = Forecast(
                 start, window.time, approach.advance, lambda states: obs_space.preview(states, window, batches)
             )
-            self._filter.forecast(ensemble, forecast)
+            call_in_place(self._filter, self._filter.forecast, ensemble, forecast)
         approach.arrive(ensemble)
         reached("forecast")
 
@@ -59,7 +60,7 @@ class Cycler:
         if len(priors):
             self._require_first_steps([batch.kind for batch in priors.batches if batch.predictors is not None])
             before.adapt_uniform(priors)
-            self._filter.analyse(ensemble, priors, before.varying)
+            call_in_place(self._filter, self._filter.analyse, ensemble, priors, before.varying)
         after.damp()
         reached("postassim")
 

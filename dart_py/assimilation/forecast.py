@@ -6,6 +6,7 @@ from dart_py.arrays import Floats
 from dart_py.assimilation.operators import by_kind
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.formats.times import describe_time
 
@@ -22,10 +23,10 @@ class Approach:
         step = self._model.time_step
         first_seen = min(max(start, self._time - self._reach // step * step), end)
         if first_seen > start:
-            self._model.advance(ensemble, start, first_seen)
+            call_in_place(self._model, self._model.advance, ensemble, start, first_seen)
         for time in range(first_seen, end, step):
             self._show(ensemble, time)
-            self._model.advance(ensemble, time, time + step)
+            call_in_place(self._model, self._model.advance, ensemble, time, time + step)
 
     def arrive(self, ensemble: Floats) -> None:
         require_finite(self._model, ensemble, self._time, "the forecast")

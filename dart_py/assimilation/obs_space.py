@@ -72,6 +72,8 @@ class ObsSpace:
                 outliers = batch.kind.is_outlier(
                     part.mean, part.spread, part.batch.observations, self._outlier_threshold
                 )
+                if np.shape(outliers) != part.mean.shape or outliers.dtype != bool:
+                    raise PluginError(f"`is_outlier` of {batch.kind.name} must give one boolean an observation.")
                 qc[part.batch.positions[outliers]] = DartQC.OUTLIER
                 parts.append(part)
         return self.to_assimilate(ensemble, window, parts, qc)

@@ -105,7 +105,9 @@ class Operators:
         """One batch's expected values, with MISSING where the status is not 0."""
         result: Expected | Floats
         if batch.observations.type_name not in self._precomputed:
-            result = batch.kind.forward(ensemble, batch.observations)
+            protected = ensemble.view()
+            protected.flags.writeable = False
+            result = batch.kind.forward(protected, batch.observations)
         elif posterior:
             result = np.full((len(ensemble), len(batch.positions)), np.nan)
         else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dart_py.arrays import Bools, Floats
 from dart_py.contracts.expected import Expected
-from dart_py.contracts.plugin import Plugin
+from dart_py.contracts.plugin import Plugin, call_in_place
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import keys_of
 from dart_py.formats.state_layout import StateLayout, StateVariable
@@ -86,7 +86,7 @@ class ModelInterface(Plugin):
     def advance(self, ensemble: Floats, start: int, end: int) -> None:
         """Take all the steps from `start` to `end`. Override it if that is quicker done at once."""
         for time in range(start, end, self.time_step):
-            self.step(ensemble, time)
+            call_in_place(self, self.step, ensemble, time)
 
     def tendency(self, ensemble: Floats, time: int) -> Floats:
         """Each member's rate of change, per second."""

@@ -1,11 +1,13 @@
 """What the three sorts of plugin share."""
 
 import functools
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import numpy as np
 
-from dart_py.errors import NotProvidedError
+from dart_py.arrays import Floats
+from dart_py.errors import NotProvidedError, PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup
 from dart_py.settings.dart_py import DartPySettings
@@ -32,3 +34,10 @@ class Plugin:
 
     def lacks(self, what: str) -> NotProvidedError:
         return NotProvidedError(f"The {self.sort} {self.name} has no {what}, which this run needs.")
+
+
+def call_in_place(plugin: Plugin, method: Callable[..., object], ensemble: Floats, *arguments: object) -> None:
+    """A method that hands back a new ensemble has left the real one unchanged."""
+    returned = method(ensemble, *arguments)
+    if returned is not None and returned is not ensemble:
+        raise PluginError(f"`{method.__name__}` of the {plugin.sort} {plugin.name} must change the ensemble in place.")

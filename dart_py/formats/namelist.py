@@ -10,7 +10,7 @@ import numpy as np
 
 from dart_py.errors import DartError, nearest, suggestion
 from dart_py.formats.namelist_group import Key, NamelistGroup, full_group_name, keys_of, spell
-from dart_py.formats.namelist_text import GroupText, find_groups, parse_values
+from dart_py.formats.namelist_text import GroupText, find_groups, find_loose_names, parse_values
 from dart_py.formats.text import read_text
 
 log = logging.getLogger(__name__)
@@ -57,7 +57,7 @@ class Namelist:
         return self.folder / name
 
     def keys_given(self, group_name: str) -> list[str]:
-        group = self._groups.get(full_group_name(group_name))
+        group = self._groups.get(group_name) or self._groups.get(full_group_name(group_name))
         return [assignment.key for assignment in group.assignments] if group else []
 
     def read(self, group: type[_Group]) -> _Group:
@@ -107,14 +107,23 @@ class Namelist:
 
     def refuse_misspelt_groups(self) -> None:
         """A group that is read but absent takes its defaults, so a slip in its name must not pass."""
-        absent = [name.removesuffix("_nml") for name in self.groups_read() - self._groups.keys()]
-        for name in self.unread_groups() if absent else ():
-            stem = name.removesuffix("_nml")
-            # DART's other programs have groups such as obs_sequence_tool_nml, which are longer by a word.
-            if meant := nearest(stem, (known for known in absent if abs(len(known) - len(stem)) <= 2), 0.8):
-                line = self._groups[name].line
-                place = f"{self.source}, line {line}: " if self.source else ""
-                raise DartError(f"{place}there is no group &{name}. Did you mean &{meant}_nml?")
+        absent = {group.group_name: group for group in self._read if group.group_name not in self._groups}
+        for name in self.unread_groups():
+            given = set(self.keys_given(name))
+            for meant, group in absent.items():
+                stem, meant_stem = name.removesuffix("_nml"), meant.removesuffix("_nml")
+                # DART's other programs have groups such as obs_sequence_tool_nml, which are longer by a word.
+                is_slip = abs(len(stem) - len(meant_stem)) <= 2 and nearest(stem, [meant_stem], 0.8)
+                if is_slip or (given and given <= keys_of(group).keys() and nearest(stem, [meant_stem], 0.5)):
+                    raise DartError(
+                        f"{self._place(self._groups[name].line)}there is no group &{name}. Did you mean &{meant}?"
+                    )
+        for line, name in find_loose_names(self.text) if absent else ():
+            if name in absent:
+                raise DartError(f"{self._place(line)}a group starts with &{name}, with no space after the '&'.")
+
+    def _place(self, line: int) -> str:
+        return f"{self.source}, line {line}: " if self.source else ""
 
     def account_for_the_rest(self) -> None:
         """Once a program and its plugins have read their groups, note all that has no effect."""
@@ -126,6 +135,10 @@ class Namelist:
                     f"{self.source}, line {repeat.line}: &{repeat.name} is repeated. "
                     f"Only the first, on line {self._groups[repeat.name].line}, is used, as in DART."
                 )
+        keys = {name for group in self._read for name in keys_of(group)}
+        for line, name in find_loose_names(self.text):
+            if name in keys:
+                log.warning(f"{self._place(line)}{name} stands outside any group, so it is not read.")
         idle = [
             f"&{group.group_name} {key.name}"
             for group, settings in self._read.items()

@@ -27,6 +27,8 @@ _TOKEN = re.compile(
     re.I | re.X,
 )
 _TEXT_OR_LOGICAL = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|\.?(?:t|true|f|false)\.?""", re.I)
+_DIVISION = re.compile(r"(?<=[^\s,])/[^\s!&/]|/[ \t]*[\d.]")
+_LOOSE = re.compile(r"^[ \t]*(?:&?[ \t]*(\w+_nml)\b[ \t]*$|([a-z]\w*)[ \t]*(?:\([^()\n]*\))?[ \t]*=)", re.I | re.M)
 _SUBSCRIPT = re.compile(r"\(\s*(?:(\d{1,5})?\s*:\s*(\d{1,5})?|(\d{1,5}))\s*\)")
 
 
@@ -63,13 +65,24 @@ def find_groups(text: str) -> list[GroupText]:
     return groups
 
 
+def find_loose_names(text: str) -> list[tuple[int, str]]:
+    """The lines outside any group that look like a group's header or an assignment, with the name on each."""
+    groups = find_groups(text)
+    found = [(text.count("\n", 0, match.start()) + 1, match) for match in _LOOSE.finditer(text)]
+    return [
+        (line, (match[1] or match[2]).lower())
+        for line, match in found
+        if not any(group.line <= line and (group.fault or match.start() <= group.end) for group in groups)
+    ]
+
+
 def _scan_group(text: str, position: int, group: GroupText) -> int:
     line = group.line
     while token := _TOKEN.match(text, position):
         word = token[0]
         if token["end"]:
             group.end = position
-            if word == "/" and re.match(r"[^\s,][/][^\s!&/]", text[position - 1 : position + 2]):
+            if word == "/" and _DIVISION.match(text, position):
                 group.fault = line, "a slash outside quotes ends the group, and the rest would be lost"
             return token.end()
         if word[0] in "&$":

@@ -58,7 +58,7 @@ def unpack(variable: Any, raw: Any) -> tuple[Floats, Bools]:
         absent |= raw == mark
     values = raw.astype(np.float64, copy=False)
     if hasattr(variable, "scale_factor") or hasattr(variable, "add_offset"):
-        values = values * getattr(variable, "scale_factor", 1.0) + getattr(variable, "add_offset", 0.0)
+        values = values * float(getattr(variable, "scale_factor", 1)) + float(getattr(variable, "add_offset", 0))
     return values, absent
 
 

@@ -14,8 +14,9 @@ from dart_py.errors import DartError
 class Outputs:
     """Hands out a hidden draft for each output, and renames them all when the `with` block succeeds."""
 
-    def __init__(self, keep: Iterable[Path] = ()) -> None:
-        """`keep` names inputs that no output may replace."""
+    def __init__(self, keep: Iterable[Path] = (), states: Iterable[Path] = ()) -> None:
+        """No output may replace the inputs in `keep`, and only a final state may replace those in `states`."""
+        self._states = {path.resolve() for path in states}
         self._keep = {path.resolve() for path in keep}
         self._drafts: dict[Path, Path] = {}
 
@@ -37,7 +38,7 @@ class Outputs:
         target = path.resolve()  # write through a symbolic link, as DART does
         if target in self._drafts:
             raise DartError(f"{path}: two of this run's outputs have this name.")
-        if target in self._keep and not may_replace_input:
+        if target in self._keep or (target in self._states and not may_replace_input):
             raise DartError(f"{path}: this input would be replaced by an output. Rename one of them.")
         if target.exists() and not target.is_file():
             raise DartError(f"{path}: cannot write this output: something other than a file has its name.")

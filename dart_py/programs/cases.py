@@ -39,12 +39,17 @@ def own_files(folder: Path, *, with_copies: bool = True) -> list[Path]:
     return [p for p in files if p.name != RECORD_NAME and (p.name not in known or known[p.name] != _digest(p))]
 
 
-def write_record(folder: Path, destination: Path, made: Iterable[Path], copied: Iterable[Path] = ()) -> None:
-    """Add to the record in `destination`, whose files of the same names those in `folder` will replace."""
-    record = _read_record(destination)
-    for part, paths in (("made", made), ("copied", copied)):
-        kept = {name: digest for name, digest in record[part].items() if not (folder / name).exists()}
-        record[part] = kept | {path.name: _digest(path) for path in sorted(paths) if path.parent == folder}
+def made_files(folder: Path) -> list[Path]:
+    """The files that dart-py made in a folder, and that nobody has edited."""
+    made = _read_record(folder)["made"]
+    return [
+        path for path in folder.glob("*") if path.name in made and path.is_file() and made[path.name] == _digest(path)
+    ]
+
+
+def write_record(folder: Path, made: Iterable[Path], copied: Iterable[Path] = ()) -> None:
+    parts = {"made": made, "copied": copied}
+    record = {part: {path.name: _digest(path) for path in sorted(paths)} for part, paths in parts.items()}
     (folder / RECORD_NAME).write_text(json.dumps({"format_version": 1, **record}, indent=2) + "\n")
 
 

@@ -53,26 +53,29 @@ def speaking() -> Iterator[None]:
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
-    # A batch system's signal must unwind like Ctrl-C, so that drafts are removed.
-    previous = signal.signal(signal.SIGTERM, _stop)
+    # A batch system's signal or a lost terminal must unwind like Ctrl-C, so that drafts are removed.
+    numbers = (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
+    caught = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # not under nohup
+    for number in caught:
+        signal.signal(number, _stop)
     try:
         yield
     except (KeyboardInterrupt, _Stopped) as stop:
         _say("dart-py: stopped. Earlier outputs are as they were.", error=True)
         raise SystemExit(128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)) from None
-    except Exception as problem:
-        message = _message(problem)
-        if message is None or os.environ.get(DEBUG_VARIABLE):
+    except (Exception, SystemExit) as problem:
+        if os.environ.get(DEBUG_VARIABLE):
             raise
-        _say(f"dart-py: error: {message}", error=True)
+        _say(f"dart-py: error: {_message(problem)}", error=True)
         raise SystemExit(1) from None
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number in caught:
+            signal.signal(number, signal.SIG_DFL)
         logger.removeHandler(handler)
         logger.setLevel(level)
 
 
-def _message(problem: Exception) -> str | None:
+def _message(problem: BaseException) -> str:
     if isinstance(problem, DartError):
         return str(problem)
     if isinstance(problem, MemoryError):
@@ -81,4 +84,7 @@ def _message(problem: Exception) -> str | None:
         return f"A plugin failed: {explain(problem)}. Set {DEBUG_VARIABLE}=1 for the traceback."
     if isinstance(problem, OSError):
         return f"{problem.filename}: {problem.strerror}." if problem.filename else f"{problem}."
-    return None
+    return (
+        f"Unexpected {explain(problem)}. If you use plugins, try `dart-py check` on them; "
+        f"otherwise this is a fault in dart-py. Set {DEBUG_VARIABLE}=1 for the traceback."
+    )

@@ -26,7 +26,7 @@ from dart_py.formats.state_reading import read_ensemble, read_field, read_start_
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.progress import progress
-from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths
+from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths, text_inputs
 from dart_py.programs.stage_files import StageFiles
 from dart_py.settings.programs import FilterSettings
 
@@ -62,6 +62,9 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
     settings = namelist.read(FilterSettings)
     for group in (*preparation.SHARED_GROUPS, *preparation.FILTER_GROUPS):
         namelist.read(group)
+    inflation_keys = [key for key in namelist.keys_given(settings.group_name) if key.startswith("inf_")]
+    if not any(settings.inf_flavor) and set(inflation_keys) - {"inf_flavor"}:
+        log.info("Without effect on results: the other inf_* keys, since inf_flavor is 0.")
     preparation.require_plain_qceff_table(namelist, SECTIONS[1:])
     return settings
 
@@ -90,7 +93,7 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
     time = read_start_time(model.layout, inputs, settings.init_time)
     windows = schedule(namelist, settings, sequences.sequence, time, model.time_step)
 
-    with Outputs(keep=[namelist.path(preparation.NAMELIST_NAME), obs_in, *inputs]) as outputs:
+    with Outputs([*text_inputs(namelist, settings), obs_in], inputs) as outputs:
         obs_draft = outputs.draft(obs_out)
         stages = StageFiles(namelist, model.layout, outputs, finals, inflations)
         failure_names = ["prior_forward_ope_errors000000", "post_forward_ope_errors000000"]
@@ -100,6 +103,8 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
         if settings.perturb_from_single_instance:
             ensemble = perturbed_ensemble(ensemble[0], settings.ens_size, settings.perturbation_amplitude)
         log.info(f"{settings.ens_size} members of {model.size} elements; {len(sequences.sequence)} observations.")
+        if all(np.array_equal(member, ensemble[0]) for member in ensemble[1:]):
+            log.warning("All the members are the same, so no observation can change them.")
         is_output_time = True
 
         def reached(stage: str) -> None:

@@ -16,6 +16,7 @@ from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import full_group_name
+from dart_py.formats.numbers import as_floats
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
@@ -49,7 +50,11 @@ def analyse(
     Other keywords are namelist groups: `assim_tools={"cutoff": 0.1}`. Every type present is assimilated
     unless `obs_kind` lists some.
     """
-    states = np.array(np.ma.filled(np.ma.asarray(ensemble, dtype=np.float64), np.nan), order="C")
+    if not isinstance(model, ModelInterface) or not isinstance(observations, ObsSequence):
+        raise DartError("analyse takes a model from load_model, an array of members, and an ObsSequence.")
+    if time is not None and not (isinstance(time, int | np.integer) and time >= 0):
+        raise DartError(f"time must be whole seconds since day 0, not {time!r}.")
+    states = as_floats(ensemble, "The ensemble")
     if states.ndim != 2 or len(states) < 2 or states.shape[1] != model.size:
         raise DartError(f"The ensemble must have shape (2 or more members, {model.size}), not {states.shape}.")
     for member, element in np.argwhere(~np.isfinite(states))[:1]:
@@ -80,8 +85,8 @@ def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]
     for key in given.keys_given("filter_nml"):
         if key not in _FILTER_KEYS and (not key.startswith("inf_") or key.endswith("restart")):
             raise given.error("filter_nml", key, f"without files, the keys are inf_*, {' and '.join(_FILTER_KEYS)}")
-    if "model" in given.keys_given("dart_py_nml"):
-        raise given.error("dart_py_nml", "model", "the model is the first argument")
+    if "model" in given.keys_given("dart_py_nml") or given.keys_given("model_nml"):
+        raise DartError("The model is the first argument, and its settings go to load_model.")
     named = {full_group_name(name): dict(values) for name, values in groups.items()}
     if not {"assimilate_these_obs_types", "evaluate_these_obs_types"} & set(given.keys_given("obs_kind_nml")):
         present = [observations.type_name(kind) for kind in np.unique(observations.kinds).tolist() if kind >= 0]

@@ -20,7 +20,7 @@ def init_case(name: str, destination: Path) -> None:
         for path in own_files(case):
             shutil.copyfile(path, folder / path.name)
         namelist = Namelist.from_file(folder / NAMELIST_NAME)
-        write_record(folder, destination, make_inputs(namelist, Registry.for_namelist(namelist).require_sound()))
+        write_record(folder, make_inputs(namelist, Registry.for_namelist(namelist).require_sound()))
         names = sorted(path.name for path in folder.iterdir())
         for taken in (destination / name for name in names if (destination / name).exists()):
             raise DartError(f"{taken}: it exists, and init replaces nothing. Name another folder.")

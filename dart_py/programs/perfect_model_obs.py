@@ -22,7 +22,7 @@ from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.progress import progress
-from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths
+from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths, text_inputs
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import PerfectModelObsSettings
 
@@ -54,7 +54,7 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
     time, truth = _initial_truth(settings, model, inputs)
     windows = schedule(namelist, settings, sequences.sequence, time, model.time_step)
 
-    with Outputs(keep=[namelist.path(preparation.NAMELIST_NAME), obs_in, *inputs]) as outputs:
+    with Outputs([*text_inputs(namelist, settings), obs_in], inputs) as outputs:
         obs_draft = outputs.draft(obs_out)
         write_final = _final_writer(namelist, settings, model, outputs)
         history = None

@@ -13,7 +13,9 @@ from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import describe_time
-from dart_py.settings.assimilation import listed
+from dart_py.programs.preparation import NAMELIST_NAME
+from dart_py.settings.assimilation import AlgorithmInfoSettings, listed
+from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.housekeeping import ObsSequenceSettings
 from dart_py.settings.programs import CyclingSettings
 
@@ -46,6 +48,13 @@ def state_paths(namelist: Namelist, settings: CyclingSettings, direction: str, c
             + f". If all the members are in one file, set {single_key} = .true" * (count > 1),
         )
     return [namelist.path(name) for name in names[:count]]
+
+
+def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
+    """The namelist, and the lists, table and plugins that it names."""
+    lists = [name for side in ("input", "output") for name in getattr(settings, f"{side}_state_file_list", ())]
+    names = [NAMELIST_NAME, *lists, namelist.read(AlgorithmInfoSettings).qceff_table_filename]
+    return [namelist.path(name) for name in (*names, *namelist.read(DartPySettings).plugins) if name]
 
 
 def schedule(

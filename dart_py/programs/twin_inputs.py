@@ -1,5 +1,6 @@
 """The input files of a twin experiment: a truth, a first ensemble and an observation network."""
 
+import logging
 from collections.abc import Collection
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from dart_py.assimilation.forecast import require_finite
 from dart_py.assimilation.kinds import KindTable
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
@@ -21,6 +23,8 @@ from dart_py.programs.run_files import state_paths
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
+
+log = logging.getLogger(__name__)
 
 # Added to the initial state before the spin-up, so that each seed has its own truth.
 _SEED_NOISE = 1e-3
@@ -35,6 +39,12 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
     truth_paths = state_paths(namelist, perfect, "input", 1) if perfect.read_input_state_from_file else []
     ensemble_path = state_paths(namelist, filtering, "input", 1)[0]
     missing = [path for path in (network_path, *truth_paths, ensemble_path) if not path.exists()]
+    if set(truth_paths) & set(missing) and ensemble_path not in missing:
+        raise DartError(f"{ensemble_path}: this ensemble needs its truth, {truth_paths[0]}. Supply both or neither.")
+    if own := [path.name for path in (network_path, *truth_paths, ensemble_path) if path not in missing]:
+        log.warning(f"Using the case's own {', '.join(own)}: &twin_experiment_nml and the seed do not change them.")
+    if missing:
+        log.info(f"Making {', '.join(path.name for path in missing)} from &twin_experiment_nml.")
     truth_seed, ensemble_seed, network_seed = np.random.SeedSequence(namelist.read(DartPySettings).seed).spawn(3)
     start = filtering.init_time or 0
 

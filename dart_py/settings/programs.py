@@ -52,6 +52,9 @@ class CyclingSettings(NamelistGroup):
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         times = {"init_time": self.init_time, "first_obs": self.first_obs_time, "last_obs": self.last_obs_time}
+        for name, value in vars(self).items():
+            if name.endswith("_name") and not value:
+                yield name, "it needs a file name"
         for stem, time in times.items():
             for name, other in ((f"{stem}_days", f"{stem}_seconds"), (f"{stem}_seconds", f"{stem}_days")):
                 if time is not None and getattr(self, name) < 0:

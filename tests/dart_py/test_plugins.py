@@ -1,7 +1,7 @@
 import pytest
 
 import dart_py
-from support import set_keys, variable
+from support import replace_in, set_keys, variable
 
 KIND = """
 import dart_py
@@ -121,3 +121,27 @@ def dart_py_model_interfaces():
     assert "several fit: lorenz_96, twin" in refusal("filter")
     with_plugin(folder, model.format("other"))
     assert "Model: lorenz_96" in command("filter").stdout
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        ("def foward(self, ensemble, observations): pass", "Did you mean forward?"),
+        ("def forward(self, ensemble): pass", "forward with the arguments (self, ensemble, observations)"),
+        ("def forward(self, ensemble, observations): ensemble -= 1", "read-only"),
+        ("def forward(self, ensemble, observations): raise SystemExit(0)", "mine.py, line 8"),
+        ("def is_outlier(self, *arguments): pass", "one boolean an observation"),
+        ("def gaussian_form(self, *arguments): pass", "try `dart-py check`"),
+    ],
+)
+def test_common_mistake_in_a_kind_stops_the_run(case, refusal, method, message):
+    folder = case()
+    with_plugin(folder, KIND.format(name="mine", type_name="MINE").replace("@dart", f"    {method}\n@dart"))
+    for name in ("input.nml", "obs_seq.out"):
+        replace_in(folder / name, "RAW_STATE_VARIABLE", "MINE")
+    assert message in refusal("filter")
+
+
+def test_filter_kind_that_returns_its_analysis_stops_the_run(case, refusal):
+    with_plugin(case(), FILTER.format(body="return ensemble + 1"), filter_kind="'mine'")
+    assert "must change the ensemble in place" in refusal("filter")

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from dart_py.arrays import Floats, Ints
 from dart_py.errors import DartError, suggestion
+from dart_py.formats.numbers import as_floats
 from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
 from dart_py.formats.obs_seq.metadata import MetadataLayout
 
@@ -61,19 +62,20 @@ class ObsSequence:
         """A sequence from columns, sorted by time. A single value stands for all the observations.
 
         A type is a name, or a negative number for an identity observation (-1 is the first state element).
+        Masked values become NaN, which `filter` rejects.
         Without `values` the sequence is a network for `perfect_model_obs`.
         """
         if location_kind not in LOCATION_FORMATS:
             raise DartError(f"location_kind must be one of {', '.join(LOCATION_FORMATS)}.")
         width = LOCATION_FORMATS[location_kind].columns
-        places = np.asarray(locations, dtype=float)
+        places = as_floats(locations, "locations")
         places = places.reshape(-1, 1) if width == 1 and places.ndim < 2 else places
         if places.ndim != 2 or places.shape[1] != width:
             raise DartError(f"{location_kind} locations have shape (observations, {width}), not {places.shape}.")
         count = len(places)
 
         def column(name: str, given: Any, dtype: type) -> NDArray[Any]:
-            array: NDArray[Any] = np.asarray(given, dtype=dtype)
+            array = np.asarray(given, dtype=object) if dtype is object else as_floats(given, name)
             if array.shape not in ((), (count,)):
                 raise DartError(f"There are {count} locations, but {name} has shape {array.shape}.")
             return np.broadcast_to(array, count).copy()

@@ -56,6 +56,7 @@ def test_fortran_syntax(body, values):
         ("size = 0,5", "takes one value, not 2"),
         ("size = 1.2.3", "cannot read '1.2.3'"),
         ("size = 1/2", "a slash outside quotes"),
+        ("size = 1 / 20", "a slash outside quotes"),
         ("size 3", "expected a key and '='"),
         ("count = 2\nflag", "cannot read 'flag'"),
         ("label = abc", "Text needs quotes"),
@@ -93,12 +94,27 @@ def test_all_that_is_unused_is_noted(caplog):
     assert "line 3: &sample_nml is repeated" in caplog.text
 
 
-@pytest.mark.parametrize("name", ["smaple_nml", "sample", "samples_nml"])
+@pytest.mark.parametrize("name", ["smaple_nml", "sample", "samples_nml", "sample_mnl", "sample_mod_nml"])
 def test_misspelt_group_is_refused(name):
     namelist = Namelist(f"&{name} count = 2 /")
     namelist.read(Sample)
     with pytest.raises(DartError, match="Did you mean &sample_nml"):
         namelist.account_for_the_rest()
+
+
+@pytest.mark.parametrize("header", ["sample_nml", "& sample_nml"])
+def test_broken_header_is_refused(header):
+    namelist = Namelist(f"{header}\n count = 2\n/\n", source="input.nml")
+    namelist.read(Sample)
+    with pytest.raises(DartError, match="line 1: a group starts with &sample_nml"):
+        namelist.account_for_the_rest()
+
+
+def test_key_below_the_closing_slash_is_warned_of(caplog):
+    namelist = Namelist("&sample_nml\n size = 1\n/\n count = 2\n", source="input.nml")
+    namelist.read(Sample)
+    namelist.account_for_the_rest()
+    assert caplog.messages == ["input.nml, line 4: count stands outside any group, so it is not read."]
 
 
 def test_setting_a_key_keeps_the_rest():

@@ -37,6 +37,9 @@ def write_qceff_table(path, first_step):
         ("filter", "input_state_files", "'input.nml'", "input.nml: cannot read this netCDF file"),
         ("filter", "obs_sequence_in_name", "'absent'", "absent: cannot read the observation sequence"),
         ("filter", "obs_sequence_out_name", "'obs_seq.out'", "this input would be replaced"),
+        ("filter", "output_state_files", "'obs_seq.out'", "this input would be replaced"),
+        ("filter", "output_state_files", "'input.nml'", "this input would be replaced"),
+        ("filter", "obs_sequence_out_name", "''", "it needs a file name"),
         ("filter", "output_state_files", "'analysis.nc'", "two of this run's outputs"),
         ("filter", "output_state_files", "'absent/out.nc'", "its folder does not exist"),
         ("filter", "init_time_days", 5, "is before the window"),
@@ -180,7 +183,7 @@ def test_failure_codes_are_written_and_set_the_synthetic_qc(case):
     assert (folder / "forward_op_errors0").read_text().split() == ["1", "2", "5"]
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_interruption_leaves_earlier_results(case, command, number):
     folder = case()
     command("filter")
@@ -191,9 +194,14 @@ def test_interruption_leaves_earlier_results(case, command, number):
     )
     set_keys(folder, "dart_py", plugins="'stop.py'", filter_kind="'stop'")
     before = snapshot(folder)
-    # A shell starts background jobs with Ctrl-C ignored.
-    start = "import signal; signal.signal(2, signal.default_int_handler); import dart_py.__main__"
-    done = subprocess.run([sys.executable, "-c", start, "filter"], capture_output=True, text=True, check=False)
+    # Background jobs start with some signals ignored.
+    start = "from signal import *; signal(SIGINT, default_int_handler); signal(SIGHUP, SIG_DFL)"
+    done = subprocess.run(
+        [sys.executable, "-c", f"{start}; import dart_py.__main__", "filter"],
+        capture_output=True,
+        text=True,
+        check=False,
+    )
     assert (done.returncode, done.stderr) == (128 + number, "dart-py: stopped. Earlier outputs are as they were.\n")
     assert snapshot(folder) == before
 

@@ -41,3 +41,14 @@ def test_work_directory_in_one_call_from_elsewhere(case, monkeypatch):
 def test_bad_arguments(prior, options, message):
     with pytest.raises(dart_py.DartError, match=message):
         dart_py.analyse(dart_py.load_model("lorenz_96"), prior, identity_obs([1], [5.0], 1.0), **options)
+
+
+def test_masked_value_is_not_assimilated():
+    sequence = identity_obs([1, 2], np.ma.masked_equal([5.0, -999.0], -999), 1.0)
+    result = dart_py.analyse(dart_py.load_model("lorenz_96"), prior_ensemble(), sequence)
+    assert result.observations.column("DART quality control").tolist() == [0, 6]
+
+
+def test_numpy_times_are_not_taken_for_seconds():
+    with pytest.raises(dart_py.DartError, match="times must be an array of plain numbers"):
+        identity_obs([1], [5.0], 1.0, times=np.timedelta64(6, "h"))

@@ -38,9 +38,9 @@ def test_settings_and_seed_take_effect_and_a_rerun_replaces_its_own_files(comman
     command("run", "lorenz_96", "--out", "a/b", *SHORT, "--set", "dart_py.seed=2")
     assert summary_in("a/b")["prior_rmse"] != first["prior_rmse"]
     settings = ["filter.ens_size=30", "filter.inf_flavor(2)=4", "filter.stages_to_write=output,null,null"]
-    command("run", "lorenz_96", "--out", "c", *SHORT, *(f"--set={setting}" for setting in settings))
-    assert variable("c/filter_output.nc", "state_postinf_mean").shape == (1, 40)
-    assert (summary_in("c")["members"], Path("c/preassim.nc").exists()) == (30, False)
+    command("run", "lorenz_96", "--out", "a/b", *SHORT, *(f"--set={setting}" for setting in settings))
+    assert variable("a/b/filter_output.nc", "state_postinf_mean").shape == (1, 40)
+    assert (summary_in("a/b")["members"], Path("a/b/preassim.nc").exists()) == (30, False)
 
 
 @pytest.mark.parametrize(
@@ -50,6 +50,9 @@ def test_settings_and_seed_take_effect_and_a_rerun_replaces_its_own_files(comman
         ("filter.ens_sise=3", "Did you mean ens_size?"),
         ("filter.ens_size=many", "must be a whole number"),
         ("nothing.key=1", "nothing reads &nothing_nml"),
+        ("filter.input_state_files=../mine.nc", "names without a folder"),
+        ("filter.obs_sequence_out_name=report.html", "another output is named"),
+        ("filter.init_time_days=1", "the same initial time"),
         ("model.delta_t=5", "blown up"),
         ("twin_experiment.obs_type=RAW_STATE_VAR_POWER", "must also be listed"),
     ],
@@ -76,6 +79,14 @@ def test_init_gives_a_work_directory_whose_edits_count_and_are_never_replaced(co
     for arguments in (["mine"], ["mine_run", "--out", "again"], ["mine", "--out", "mine"], ["mine", "--out", "mine"]):
         command("run", *arguments)
     assert [summary_in(folder)["cycles"] for folder in ("mine_run", "again", "mine")] == [2, 2, 2]
+
+
+def test_users_own_files_are_neither_replaced_nor_paired_with_a_strange_truth(command, refusal):
+    command("init", "lorenz_96", "mine")
+    Path("mine/obs_seq.out").write_text("real observations")
+    assert "obs_seq.out: this run would replace" in refusal("run", "mine", "--out", "mine", *SHORT)
+    Path("mine/perfect_input.nc").replace("mine/filter_input.nc")
+    assert "needs its truth" in refusal("run", "mine", *SHORT)
 
 
 def test_report_stands_alone_and_users_text_stays_text(command):
