@@ -12,14 +12,20 @@ from dart_py.contracts.observations import Observations
 from dart_py.errors import DartError, NotProvidedError, PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup, key
+from dart_py.formats.netcdf import read_floats, read_netcdf
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence, read_obs_seq
-from dart_py.formats.state_layout import StateVariable
+from dart_py.formats.state_layout import FileRole, StateLayout, StateVariable
+from dart_py.formats.time_axis import read_time, write_time
+from dart_py.formats.times import from_date, to_date
 from dart_py.geometry.localization import localization_weights
 from dart_py.geometry.space import Geometry
+from dart_py.geometry.sphere import Sphere, Vertical
 from dart_py.hookspecs import hookimpl
 from dart_py.programs.filter import FilterResult, run_filter
 from dart_py.programs.in_memory import analyse, load_model
 from dart_py.programs.perfect_model_obs import run_perfect_model_obs
+from dart_py.settings.location import sphere_geometry
+from dart_py.threads import share
 
 __all__ = [
     "MISSING",
@@ -29,6 +35,7 @@ __all__ = [
     "DartError",
     "DartQC",
     "Expected",
+    "FileRole",
     "FilterKind",
     "FilterResult",
     "Floats",
@@ -45,15 +52,26 @@ __all__ = [
     "ObsSequence",
     "Observations",
     "PluginError",
+    "Sphere",
+    "StateLayout",
     "StateVariable",
+    "Vertical",
     "WindowPriors",
     "analyse",
+    "from_date",
     "hookimpl",
     "kernel",
     "key",
     "load_model",
     "localization_weights",
+    "read_floats",
+    "read_netcdf",
     "read_obs_seq",
+    "read_time",
     "run_filter",
     "run_perfect_model_obs",
+    "share",
+    "sphere_geometry",
+    "to_date",
+    "write_time",
 ]

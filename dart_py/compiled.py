@@ -16,14 +16,19 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 @overload
 def kernel(function: _Function, /) -> _Function: ...
 @overload
-def kernel(*, inline: bool = False, reorder: bool = False) -> Callable[[_Function], _Function]: ...
-def kernel(function: Any = None, /, *, inline: bool = False, reorder: bool = False) -> Any:
+def kernel(
+    *, inline: bool = False, reorder: bool = False, allocates: bool = True
+) -> Callable[[_Function], _Function]: ...
+def kernel(function: Any = None, /, *, inline: bool = False, reorder: bool = False, allocates: bool = True) -> Any:
     """Compile a function with numba on its first call. It releases the GIL, and may call other kernels.
 
     `inline` merges a helper into its callers, so that their loops can vectorize.
     `reorder` lets the compiler regroup sums and fuse multiplications with additions.
+    `allocates=False` promises that it makes and returns no array. Counting references to arrays is then left out,
+    which in a short function called from several threads can be most of its cost.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["_nrt"] = allocates
     if inline:
         options["forceinline"] = True
     # Always stated, since a helper would otherwise inherit the choice of its first caller.

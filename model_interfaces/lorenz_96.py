@@ -56,7 +56,8 @@ class Lorenz96(ModelInterface):
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
         # DART's other Lorenz models have these keys too, but say which they are in their files.
         label = str(getattr(dataset, "model", cls.name)).strip().lower().replace(" ", "_")
-        return super().fits(namelist, dataset) and label == cls.name
+        has_state = dataset is None or "state" in dataset.variables or bool(namelist.keys_given("model_nml"))
+        return super().fits(namelist, dataset) and label == cls.name and has_state
 
     def describe(self, dataset: "Dataset") -> None:
         location = dataset.createVariable("location", "f8", ("location",))

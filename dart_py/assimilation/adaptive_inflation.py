@@ -22,7 +22,7 @@ _LOG_DENORMAL, _LOG_TINY, _LOG_HUGE, _GAMMA_OVERFLOWS = -745.13, -708.396, 709.7
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def _inverse_gamma_ratio(mode: float, sd: float) -> float:
     """rate/mode, which is shape + 1, of the inverse gamma distribution with this mode and sd."""
     # With u = shape - 2 and s = (mode/sd)^2, the variance gives u (u + 1)^2 = s (u + 3)^2.
@@ -35,7 +35,7 @@ def _inverse_gamma_ratio(mode: float, sd: float) -> float:
     return u + 3
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def _uninflated(
     weight: float, applied_root: float, innovation: float, variance: float, error_variance: float, posterior: bool
 ) -> tuple[float, float]:
@@ -47,12 +47,12 @@ def _uninflated(
     return (innovation * undo) * (innovation * undo), variance * undo
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def _innovation_variance(scale: float, variance: float, error_variance: float, bias: float) -> float:
     return (scale * scale - (bias if scale * scale >= bias else 0.0)) * variance + error_variance
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def _new_mode(
     old: float, sd: float, weight: float, square: float, variance: float, error_variance: float, bias: float
 ) -> float:
@@ -70,7 +70,7 @@ def _new_mode(
     return new if square < -2 * _LOG_DENORMAL * total else old
 
 
-@kernel
+@kernel(allocates=False)
 def _new_sd(
     old: float,
     new: float,
@@ -107,7 +107,7 @@ def _new_sd(
     return new_sd if new_sd <= max_change * sd else sd
 
 
-@kernel
+@kernel(allocates=False)
 def adapt(
     means: Floats,
     sds: Floats,
@@ -145,7 +145,7 @@ def adapt(
         sds[lane] = max(sd, rule.sd_lower_bound)
 
 
-@kernel
+@kernel(allocates=False)
 def adapt_uniform(values: Floats, evidence: Floats, members: int, rule: InflationRule) -> None:
     """Flavour 3: one factor, which every observation moves with weight 1.
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.forecast import Approach, require_finite
+from dart_py.assimilation.forecast import Advance, Approach, advance_in_process, require_finite
 from dart_py.assimilation.inflation import POSTERIOR, PRIOR, Inflation
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.windows import Window
@@ -17,15 +17,17 @@ from dart_py.settings.programs import FilterSettings
 class Cycler:
     """Holds what passes from one cycle to the next, apart from the ensemble."""
 
-    def __init__(self, settings: FilterSettings, filter_kind: FilterKind, obs_space: ObsSpace) -> None:
+    def __init__(
+        self, settings: FilterSettings, filter_kind: FilterKind, obs_space: ObsSpace, advance: Advance | None = None
+    ) -> None:
         self._settings, self._filter, self._model = settings, filter_kind, filter_kind.model
-        self.obs_space = obs_space
+        self.obs_space, self._advance = obs_space, advance or advance_in_process(self._model)
         self.prior_inflation = Inflation(settings, PRIOR, self._model.size)
         self.posterior_inflation = Inflation(settings, POSTERIOR, self._model.size)
 
     @property
-    def inflation_copies(self) -> dict[str, Floats]:
-        return self.prior_inflation.copies | self.posterior_inflation.copies
+    def inflations(self) -> tuple[Inflation, Inflation]:
+        return self.prior_inflation, self.posterior_inflation
 
     def require_capable_filter(self) -> None:
         """Call it once the inflation has its initial values."""
@@ -41,7 +43,7 @@ class Cycler:
         """Take the ensemble from the time `start` to the analysis of a window. `reached` hears of each stage."""
         obs_space, before, after = self.obs_space, self.prior_inflation, self.posterior_inflation
         batches = obs_space.operators.batches(window)
-        approach = Approach(self._model, window.time, batches)
+        approach = Approach(self._model, self._advance, window.time, batches)
         if window.time > start:
             forecast = Forecast(
                 start, window.time, approach.advance, lambda states: obs_space.preview(states, window, batches)

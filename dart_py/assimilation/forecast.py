@@ -1,8 +1,11 @@
 """Advancing an ensemble to the next window, in view of the kinds that follow its trajectory."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.moments import all_finite
 from dart_py.assimilation.operators import by_kind
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
@@ -10,12 +13,18 @@ from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.formats.times import describe_time
 
+Advance = Callable[[Floats, int, int], None]
+
+
+def advance_in_process(model: ModelInterface) -> Advance:
+    return lambda ensemble, start, end: call_in_place(model, model.advance, ensemble, start, end)
+
 
 class Approach:
     """The way to one window: `advance` as often as needed, `arrive`, and after any inflation `begin`."""
 
-    def __init__(self, model: ModelInterface, time: int, batches: list[Batch]) -> None:
-        self._model, self._time = model, time
+    def __init__(self, model: ModelInterface, advance: Advance, time: int, batches: list[Batch]) -> None:
+        self._model, self._advance, self._time = model, advance, time
         self._coming = by_kind(batches)
         self._reach = max((kind.trajectory_reach for kind in self._coming), default=0)
 
@@ -23,10 +32,10 @@ class Approach:
         step = self._model.time_step
         first_seen = min(max(start, self._time - self._reach // step * step), end)
         if first_seen > start:
-            call_in_place(self._model, self._model.advance, ensemble, start, first_seen)
+            self._advance(ensemble, start, first_seen)
         for time in range(first_seen, end, step):
             self._show(ensemble, time)
-            call_in_place(self._model, self._model.advance, ensemble, time, time + step)
+            self._advance(ensemble, time, time + step)
 
     def arrive(self, ensemble: Floats) -> None:
         require_finite(self._model, ensemble, self._time, "the forecast")
@@ -48,10 +57,9 @@ class Approach:
 
 
 def require_finite(model: ModelInterface, ensemble: Floats, time: int, cause: str) -> None:
-    # The extremes show any NaN or infinity, and need no array the size of the ensemble.
-    if not (ensemble.min() > -np.inf and ensemble.max() < np.inf):
+    if not all_finite(ensemble):
         member, element = divmod(int(np.argmin(np.isfinite(ensemble))), ensemble.shape[1])
         raise DartError(
-            f"At {describe_time(time)}, after {cause}, {model.layout.name_element(element)} of member "
+            f"At {describe_time(time)}, after {cause}, {model.domains.name_element(element)} of member "
             f"{member + 1} is {ensemble[member, element]}. The run has blown up, and nothing is written."
         )

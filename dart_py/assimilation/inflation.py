@@ -1,8 +1,10 @@
 """Prior and posterior inflation, in DART's flavours."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import Bools, Floats
 from dart_py.assimilation.adaptive_inflation import adapt_uniform
 from dart_py.assimilation.moments import mean_and_spread, scale_anomalies
 from dart_py.assimilation.random_numbers import DartRandom
@@ -60,8 +62,13 @@ class Inflation:
         """The fields, if a filter kind has to update them."""
         return AdaptiveInflation(self.mean, self.sd, self._rule) if self.flavor != _UNIFORM and self.adapts else None
 
-    def restart(self, name: str, field: Floats) -> None:
-        self.copies[name][:] = field[0] if self.flavor == _UNIFORM else field
+    def restart(self, read: Callable[[str, Floats], None], masked: Bools | None) -> None:
+        """`read(name, field)` fills one of the `copies` from its file."""
+        for name in self.restarted:
+            field = self.copies[name]
+            read(name, field)
+            if self.flavor == _UNIFORM:
+                field[:] = field[0 if masked is None else masked.argmin()]
 
     def damp(self) -> None:
         if self.is_factor and self._damping != 1:

@@ -29,7 +29,8 @@ class IdentityKind(ObsKind):
         yield _elements(observations) >= size, f"it observes an element beyond the state's {size}"
 
     def forward(self, ensemble: Floats, observations: Observations) -> Floats:
-        return ensemble[:, _elements(observations)]
+        values, masked = ensemble[:, _elements(observations)], self.model.masked
+        return values if masked is None else np.where(masked[_elements(observations)], np.nan, values)
 
     def tangent_linear(self, state: Floats, change: Floats, observations: Observations) -> Floats:
         return change[_elements(observations)]
@@ -79,5 +80,6 @@ class KindTable:
                     group,
                     key,
                     f"no plugin has a forward operator for {name}.{suggestion(name, self.kinds, 0.8)} To add one, "
-                    "write an ObsKind with this type in a Python file, and name the file in &dart_py_nml plugins",
+                    "write an ObsKind with this type in a Python file, and name the file in &dart_py_nml plugins. "
+                    "Or give its priors in the sequence, and list it in use_precomputed_FOs_these_obs_types",
                 )

@@ -16,13 +16,29 @@ def mean_and_spread(ensemble: Floats) -> tuple[Floats, Floats]:
     return mean, spread
 
 
+def all_finite(ensemble: Floats) -> bool:
+    """With no array the size of the ensemble."""
+    faults: list[bool] = []
+    share(lambda start, stop: faults.append(_has_fault(ensemble, start, stop)), len(ensemble), ensemble.size)
+    return not any(faults)
+
+
 def scale_anomalies(ensemble: Floats, factors: Floats) -> None:
     """In place. An element whose factor is 1, or whose members agree, keeps every bit."""
     mean = np.empty(len(factors))
     share(lambda start, stop: _scale(ensemble, start, stop, factors, mean), len(mean), ensemble.size)
 
 
-@kernel
+@kernel(allocates=False)
+def _has_fault(ensemble: Floats, start: int, stop: int) -> bool:
+    fault = False
+    for member in range(start, stop):
+        for element in range(ensemble.shape[1]):
+            fault |= not abs(ensemble[member, element]) < np.inf
+    return fault
+
+
+@kernel(allocates=False)
 def _mean(ensemble: Floats, first: int, mean: Floats) -> None:
     """Summed about the first member, so that members that agree give exactly their value."""
     base = ensemble[0, first:]
@@ -36,7 +52,7 @@ def _mean(ensemble: Floats, first: int, mean: Floats) -> None:
         mean[lane] = base[lane] + mean[lane] / len(ensemble)
 
 
-@kernel
+@kernel(allocates=False)
 def _moments(ensemble: Floats, start: int, stop: int, means: Floats, spreads: Floats) -> None:
     for first in range(start, stop, _BLOCK):
         mean, spread = means[first : min(first + _BLOCK, stop)], spreads[first:]
@@ -51,7 +67,7 @@ def _moments(ensemble: Floats, start: int, stop: int, means: Floats, spreads: Fl
             spread[lane] = np.sqrt(spread[lane] / (len(ensemble) - 1))
 
 
-@kernel
+@kernel(allocates=False)
 def _scale(ensemble: Floats, start: int, stop: int, factors: Floats, means: Floats) -> None:
     for first in range(start, stop, _BLOCK):
         mean, factor = means[first : min(first + _BLOCK, stop)], factors[first:]

@@ -17,9 +17,12 @@ from dart_py.errors import PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.settings.assimilation import AssimToolsSettings, CovCutoffSettings, QualityControlSettings
+from dart_py.settings.location import LocationSettings
 from dart_py.settings.programs import FilterSettings
 
 log = logging.getLogger(__name__)
+
+_OTHER_UNITS = 50
 
 
 class Evaluated(NamedTuple):
@@ -37,27 +40,31 @@ class Evaluated(NamedTuple):
 
 class ObsSpace:
     def __init__(
-        self, namelist: Namelist, model: ModelInterface, table: KindTable, sequence: ObsSequence, members: int
+        self, namelist: Namelist, model: ModelInterface, table: KindTable, sequence: ObsSequence, members: Ints
     ) -> None:
+        """`members` are the numbers, from 0, of the members that the ensemble's rows are."""
         self._model, self._sequence = model, sequence
         settings, tools = namelist.read(FilterSettings), namelist.read(AssimToolsSettings)
         limits = namelist.read(QualityControlSettings)
         self._outlier_threshold = limits.outlier_threshold
         self._localization = namelist.read(CovCutoffSettings).select_localization
         table.require_known(namelist, tools.group_name, "special_localization_obs_types", tools.special_cutoffs)
+        places = namelist.read(LocationSettings)
+        table.require_known(namelist, places.group_name, "special_vert_normalization_obs_types", places.special_types)
         rejected = rejected_on_input(sequence, limits.input_qc_threshold)
         self.operators = Operators(model, table, sequence, sequence.values, ~rejected, members)
 
         self.qc: Ints = np.where(rejected, int(DartQC.BAD_INCOMING_QC), int(DartQC.TYPE_NOT_LISTED))
-        self._cutoffs = np.zeros(len(sequence))
+        self._reaches = np.zeros((2, len(sequence)))  # cutoffs and vertical scales
         for batch in self.operators.kinds_in_use:
             name = batch.observations.type_name
             self.qc[batch.positions] = DartQC.EVALUATED if name in table.settings.evaluated else DartQC.ASSIMILATED
-            self._cutoffs[batch.positions] = tools.special_cutoffs.get(name, tools.cutoff)
+            self._reaches[0, batch.positions] = tools.special_cutoffs.get(name, tools.cutoff)
+            self._reaches[1, batch.positions] = model.geometry.vertical_scale(name)
         self._sides = ("prior", "posterior") if settings.compute_posterior else ("prior",)
         # Mean, spread and members, for each side.
         self._copies = np.full(
-            (2 + min(settings.num_output_obs_members, members), len(self._sides), len(sequence)), MISSING
+            (2 + min(settings.num_output_obs_members, len(members)), len(self._sides), len(sequence)), MISSING
         )
 
     def priors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
@@ -126,7 +133,7 @@ class ObsSpace:
         if unconverted is not None:
             usable = np.isin(qc, (DartQC.ASSIMILATED, DartQC.EVALUATED, DartQC.OUTLIER))
             qc[unconverted & usable] = DartQC.VERTICAL_CONVERSION_FAILED
-        cutoffs = self._cutoffs[window.rows]
+        cutoffs, scales = self._reaches[:, window.rows]
         if qc.any() or sum(len(part.mean) for part in parts) < len(qc):
             chosen = np.zeros(len(qc), dtype=bool)
             for part in parts:
@@ -134,7 +141,7 @@ class ObsSpace:
             parts = [part.where(kept) for part in parts if (kept := chosen[part.batch.positions]).any()]
             ranks = np.cumsum(chosen) - 1
             parts = [part._replace(batch=part.batch._replace(positions=ranks[part.batch.positions])) for part in parts]
-            locations, cutoffs = locations[chosen], cutoffs[chosen]
+            locations, cutoffs, scales = locations[chosen], cutoffs[chosen], scales[chosen]
         batches, forms = [], []
         for part in parts:
             kind, observations, positions, _ = part.batch
@@ -158,6 +165,7 @@ class ObsSpace:
             prior_variances,
             locations,
             cutoffs,
+            scales,
             self._localization,
             batches,
         )
@@ -165,9 +173,19 @@ class ObsSpace:
     def counts(self) -> dict[DartQC, int]:
         return {DartQC(value): int(count) for value, count in enumerate(np.bincount(self.qc)) if count}
 
-    def warn_of_unused_types(self) -> None:
+    def warn_of_suspect_types(self) -> None:
         for batch in self.operators.kinds_in_use:
-            if (self.qc[batch.positions] == DartQC.FORWARD_OPERATOR_FAILED).all():
+            mean, spread = self._copies[:2, 0, batch.positions]
+            worked = mean != MISSING
+            if worked.any():
+                observations = batch.observations[worked]
+                total = np.sqrt(spread[worked] ** 2 + observations.error_variances)
+                if (np.abs(batch.kind.innovation(mean[worked], observations)) > _OTHER_UNITS * total).all():
+                    log.warning(
+                        f"Every {observations.type_name} is over {_OTHER_UNITS} standard deviations from its prior, "
+                        f"as {observations.values[0]:g} is from {mean[worked][0]:g}. Do the units agree?"
+                    )
+            else:
                 log.warning(
                     f"The forward operator failed for all {len(batch.positions)} observations of "
                     f"{batch.observations.type_name}. Does the model have the quantities that it needs?"

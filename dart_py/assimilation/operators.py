@@ -31,9 +31,9 @@ class Operators:
         sequence: ObsSequence,
         values: Floats,
         usable: Bools,
-        members: int,
+        members: Ints,
     ) -> None:
-        self._sequence, self._table = sequence, table
+        self._sequence, self._table, self._members = sequence, table, members
         self._precomputed = set(table.settings.precomputed)
         self.failures: list[tuple[bool, int, int, int]] | None = None
         """If set to a list, it collects (posterior, member, key, status) for every failure."""
@@ -52,8 +52,10 @@ class Operators:
             variances = observations.error_variances
             self._refuse(rows, ~(variances >= 0) | np.isinf(variances), "its error variance is negative or not finite")
             if name in self._precomputed:
-                few = [given is None or len(given) < members for given in sequence.precomputed[rows]]
-                self._refuse(rows, np.array(few), f"it has no external_FO block with {members} precomputed values")
+                few = [given is None or len(given) <= members[-1] for given in sequence.precomputed[rows]]
+                self._refuse(
+                    rows, np.array(few), f"it has no external_FO block with {members[-1] + 1} precomputed values"
+                )
             for faulty, cause in table.kinds[name].validate(observations):
                 self._refuse(rows, faulty, cause)
             self._by_type.append(Batch(table.kinds[name], observations, rows))
@@ -112,7 +114,7 @@ class Operators:
             result = np.full((len(ensemble), len(batch.positions)), np.nan)
         else:
             given = self._sequence.precomputed[window.rows][batch.positions]
-            result = np.array([values[: len(ensemble)] for values in given]).T
+            result = np.array([np.asarray(values)[self._members] for values in given]).T
         expected = checked_expected(result, (len(ensemble), len(batch.positions)), batch.kind.name)
         if self.failures is not None and expected.status is not None:
             for member, column in np.argwhere(expected.status).tolist():

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from dart_py.arrays import MISSING, Floats
-from dart_py.assimilation.forecast import Approach
+from dart_py.assimilation.forecast import Advance, Approach
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.operators import Operators
 from dart_py.assimilation.random_numbers import DartRandom
@@ -22,16 +22,18 @@ class Synthesizer:
     def __init__(self, model: ModelInterface, table: KindTable, network: ObsSequence) -> None:
         count = len(network)
         self._model = model
-        self.operators = Operators(model, table, network, np.full(count, np.nan), np.ones(count, dtype=bool), 1)
+        self.operators = Operators(
+            model, table, network, np.full(count, np.nan), np.ones(count, dtype=bool), np.arange(1)
+        )
         self._values, self._truth = np.full((2, count), MISSING)
         self.failure_qc = np.full(count, _FAILURE_QC)
         """0 for an observation that was drawn."""
         self._random = DartRandom(0)
 
-    def observe(self, truth: Floats, start: int, window: Window) -> None:
+    def observe(self, truth: Floats, start: int, window: Window, advance: Advance) -> None:
         """Advance `truth`, an ensemble of one, from the time `start` to a window, and draw its observations."""
         batches = self.operators.batches(window)
-        approach = Approach(self._model, window.time, batches)
+        approach = Approach(self._model, advance, window.time, batches)
         approach.advance(truth, start, window.time)
         approach.arrive(truth)
         approach.begin(truth)

@@ -1,6 +1,7 @@
 """Trying a plugin against its contract."""
 
-from collections.abc import Iterator
+import tempfile
+from pathlib import Path
 
 from dart_py.checks.filter_checks import filter_checks
 from dart_py.checks.model_checks import model_checks
@@ -14,6 +15,7 @@ from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.plugins import Registry
+from dart_py.settings.dart_py import DartPySettings
 
 
 def find_plugins(registry: Registry, name: str) -> list[type[Plugin]]:
@@ -31,22 +33,24 @@ def check(
 ) -> list[Outcome]:
     """Every check's outcome. Kinds are tried on `model`, or else on a stand-in that has every quantity."""
     checks: list[Check] = []
+    with tempfile.TemporaryDirectory() as folder:
 
-    def set_up() -> None:
-        checks.extend(_checks_for(plugin, registry, namelist, model or ProbeModel))
+        def build(model_class: type[ModelInterface]) -> ModelInterface:
+            """From the namelist if that is for this model, and else from the model's example."""
+            group = model_class.settings_group
+            is_meant = group and namelist.keys_given(group.group_name) and model_class.fits(namelist, None)
+            is_meant = is_meant or namelist.read(DartPySettings).model == model_class.name
+            return model_class(namelist if is_meant else model_class.example(Path(folder)))
 
-    first = attempt(Check("is set up from its namelist", set_up, optional=False))
-    return [first, *map(attempt, checks)]
+        def set_up() -> None:
+            if issubclass(plugin, ModelInterface):
+                if model:
+                    raise DartError("a model interface is checked alone, with no other model")
+                checks.extend(model_checks(build(plugin)))
+            elif issubclass(plugin, ObsKind):
+                checks.extend(obs_checks(plugin, registry, namelist, build(model or ProbeModel)))
+            elif issubclass(plugin, FilterKind):
+                checks.extend(filter_checks(plugin, namelist, build(model or ProbeModel)))
 
-
-def _checks_for(
-    plugin: type[Plugin], registry: Registry, namelist: Namelist, model: type[ModelInterface]
-) -> Iterator[Check]:
-    if issubclass(plugin, ModelInterface):
-        if model is not ProbeModel:
-            raise DartError("a model interface is checked alone, with no other model")
-        return model_checks(plugin(namelist))
-    if issubclass(plugin, ObsKind):
-        return obs_checks(plugin, registry, namelist, model(namelist))
-    assert issubclass(plugin, FilterKind)
-    return filter_checks(plugin, namelist, model(namelist))
+        first = attempt(Check("is set up from its namelist", set_up, optional=False))
+        return [first, *map(attempt, checks)]

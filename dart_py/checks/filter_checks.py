@@ -31,7 +31,7 @@ def filter_checks(plugin: type[FilterKind], namelist: Namelist, model: ModelInte
             -1 - elements, model.locations[elements], spread**2, values, times=time, location_kind=location_kind
         )
         fresh, defaults = type(model)(model.namelist), Namelist()
-        obs_space = ObsSpace(defaults, fresh, KindTable(defaults, fresh, ()), sequence, MEMBERS)
+        obs_space = ObsSpace(defaults, fresh, KindTable(defaults, fresh, ()), sequence, np.arange(MEMBERS))
         cycler, ensemble = (Cycler(settings or FilterSettings(), plugin(namelist, fresh), obs_space), prior.copy())
         cycler.cycle(ensemble, 0, Window(time, slice(0, len(sequence))), lambda stage: None)
         require_shape(ensemble, prior.shape, "the analysis")
@@ -52,7 +52,8 @@ def filter_checks(plugin: type[FilterKind], namelist: Namelist, model: ModelInte
     def inflation() -> None:
         for flavors in ((5, 0), (0, 2)):
             settings = FilterSettings(inf_flavor=flavors, inf_sd_initial=(0.6, 0.6), inf_lower_bound=(0.5, 0.5))
-            for name, field in cycle(settings=settings)[2].inflation_copies.items():
+            before, after = cycle(settings=settings)[2].inflations
+            for name, field in (before.copies | after.copies).items():
                 require_shape(field, (model.size,), name)
                 require(name.endswith("sd") or (field != 1).any(), f"{name} did not adapt")
 

@@ -22,10 +22,11 @@ from dart_py.checks.outcomes import (
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.model_interface import ModelInterface, declaration_faults
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.state_reading import read_ensemble, read_start_time
+from dart_py.formats.state_layout import FileRole
+from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
 from dart_py.formats.state_writing import StateFile
 
-_LOCATIONS = 17
+_LOCATIONS = 41
 
 
 def model_checks(model: ModelInterface) -> Iterator[Check]:
@@ -60,13 +61,14 @@ class _Trial:
         require_shape(self.model.initial_state(), (self.model.size,), "the initial state")
 
     def file_round_trip(self) -> None:
-        layout, time = self.model.layout, 7 * self.model.time_step
+        domains, time = self.model.domains, 150_000 * 86400 + 7 * self.model.time_step
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "state.nc"
+            paths = [Path(folder) / name for name in domains.file_names("state")]
             with Outputs() as outputs:
-                StateFile(layout, path, outputs).write(time, self.state)
-            require_close(read_ensemble(layout, [path], 1, single_file=False)[0], self.state, "it changed", 1e-6)
-            require(read_start_time(layout, [path], None) == time, "its time changed")
+                StateFile(domains, paths, outputs, FileRole()).write(time, self.state)
+            files = InputFiles([[path] for path in paths])
+            require_close(read_ensemble(domains, files, 1)[0], self.state, "it changed", 1e-6)
+            require(read_start_time(domains, files, None) in (time, None), "its time changed")
 
     def interpolated(self, ensemble: Floats, quantity: str, locations: Floats) -> Floats:
         given = ensemble.copy()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.forecast import Approach
+from dart_py.assimilation.forecast import Approach, advance_in_process
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.operators import Operators, checked_expected
 from dart_py.checks.outcomes import (
@@ -67,9 +67,11 @@ class _Trial:
             location_kind=model.geometry.location_kind,
         )
         self.sequence.source = "the example"
-        operators = Operators(model, table, self.sequence, np.zeros(_COUNT), np.ones(_COUNT, dtype=bool), MEMBERS)
+        operators = Operators(
+            model, table, self.sequence, np.zeros(_COUNT), np.ones(_COUNT, dtype=bool), np.arange(MEMBERS)
+        )
         self.observations = operators.kinds_in_use[0].observations
-        approach = Approach(model, 0, operators.kinds_in_use)
+        approach = Approach(model, advance_in_process(model), 0, operators.kinds_in_use)
         approach.arrive(self.ensemble)
         approach.begin(self.ensemble)
 

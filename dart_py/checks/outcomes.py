@@ -8,6 +8,7 @@ import numpy as np
 from dart_py.arrays import Floats
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import NotProvidedError, PluginError
+from dart_py.geometry.sphere import Vertical
 from dart_py.plugins import explain
 
 MEMBERS = 12
@@ -67,14 +68,19 @@ def sample_ensemble(model: ModelInterface, generator: "np.random.Generator") -> 
         centre = np.asarray(model.initial_state(), dtype=np.float64)
     except NotProvidedError:
         centre = np.ones(model.size)
-    size = 0.05 * np.where(centre == 0, max(np.abs(centre).mean(), 0.2), np.abs(centre))
+    size = np.empty(model.size)
+    for layout, part in model.domains:
+        for columns in layout.slices.values():
+            size[part][columns] = 0.02 * (np.abs(centre[part][columns]).max() or 1)
     return centre + size * (generator.standard_normal(model.size) + generator.standard_normal((MEMBERS, model.size)))
 
 
 def sample_locations(model: ModelInterface, count: int, generator: "np.random.Generator") -> Floats:
-    return generator.uniform(
-        model.locations.min(axis=0), model.locations.max(axis=0), (count, model.locations.shape[1])
-    )
+    """Among the elements. On the sphere, some are at the surface."""
+    locations = model.geometry.random_locations(model.locations, count, generator)
+    if model.geometry.spherical:
+        locations[::3, 2:] = 0, Vertical.SURFACE
+    return locations
 
 
 def require_tangent(difference: Callable[[float], Floats], tangent: Floats) -> None:

@@ -12,6 +12,8 @@ from dart_py.formats.state_layout import StateVariable
 
 _SIZE = 48
 FAILURE_CODE = 99
+# Operators refuse unphysical values, so quantities with these words get about these sizes.
+_TYPICAL = {"PRESSURE": 1e5, "TEMPERATURE": 280.0, "MIXING_RATIO": 5e-3, "SPECIFIC_HUMIDITY": 5e-3}
 
 
 class ProbeModel(ModelInterface):
@@ -40,7 +42,7 @@ class ProbeModel(ModelInterface):
         return gradient @ self._operator(quantity, locations)
 
     def initial_state(self) -> Floats:
-        return 3 + np.sin(2 * np.pi * self.locations[:, 0])
+        return 3 + 0.2 * np.sin(2 * np.pi * self.locations[:, 0])
 
     def step(self, ensemble: Floats, time: int) -> None:
         ensemble[:] = np.roll(ensemble, 1, axis=1)
@@ -48,4 +50,4 @@ class ProbeModel(ModelInterface):
     def _operator(self, quantity: str, locations: Floats) -> Floats:
         turn = 0 if quantity == self.variables[0].quantity else zlib.crc32(quantity.encode()) / 2**32
         distances = self.geometry.distance((locations[:, None] + turn) % 1, self.locations)
-        return np.maximum(1 - _SIZE * distances, 0)
+        return np.maximum(1 - _SIZE * distances, 0) * next((v for w, v in _TYPICAL.items() if w in quantity), 3) / 3

@@ -40,6 +40,8 @@ class WindowPriors:
     """In the coordinate used for localization."""
     cutoffs: Floats
     """Each one's localization half-width, from `&assim_tools_nml`."""
+    vertical_scales: Floats
+    """Each one's factor on vertical differences, for `Geometry.distance`."""
     localization: int
     """`select_localization`, for `dart_py.localization_weights`."""
     batches: Sequence[Batch]

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from dart_py.arrays import Bools, Floats
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.plugin import Plugin, call_in_place
+from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import keys_of
 from dart_py.formats.state_layout import StateLayout, StateVariable
 from dart_py.geometry.space import Geometry
+from dart_py.settings.assimilation import AssimToolsSettings
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -36,6 +39,10 @@ class ModelInterface(Plugin):
     """Seconds in one `step`, which is also the length of an assimilation window."""
     forcing_variables: Sequence[StateVariable] = ()
     """The forcing vector is these, one after the other."""
+    masked: Bools | None = None
+    """Set by the driver if a layout allows missing values: the elements that hold none. Fail wherever one is needed."""
+    perturbs_by_noise = True
+    """Whether noise of one amplitude in every element, as `perturb_from_single_instance` adds, makes sense."""
 
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
@@ -43,14 +50,31 @@ class ModelInterface(Plugin):
         known = keys_of(cls.settings_group) if cls.settings_group else {}
         return all(key in known for key in namelist.keys_given("model_nml"))
 
+    @classmethod
+    def example(cls, folder: Path) -> Namelist:
+        """Settings for the contract checks. A model that needs files writes small ones in `folder`."""
+        return Namelist()
+
+    def layouts(self) -> Sequence[StateLayout]:
+        """How states lie in netCDF files: one layout for each domain, which between them have `variables`."""
+        return [StateLayout(self.variables, self.describe)]
+
     @functools.cached_property
-    def layout(self) -> StateLayout:
-        """How states lie in netCDF files."""
-        return StateLayout(self.variables, self.describe)
+    def domains(self) -> Domains:
+        return Domains(self.layouts())
 
     @property
     def size(self) -> int:
-        return self.layout.size
+        return self.domains.size
+
+    @property
+    def converts_state_first(self) -> bool:
+        """`convert_all_state_verticals_first`, for a model whose DART counterpart depends on it."""
+        return self.namelist.read(AssimToolsSettings).convert_all_state_verticals_first
+
+    @property
+    def can_advance(self) -> bool:
+        return type(self).step is not ModelInterface.step or type(self).advance is not ModelInterface.advance
 
     def describe(self, dataset: "Dataset") -> None:
         """Add coordinates and attributes to a new output file. The variables' dimensions exist."""
@@ -111,8 +135,10 @@ def declaration_faults(model: ModelInterface) -> Iterator[str]:
     if not variables or not all(isinstance(variable, StateVariable) for variable in variables):
         yield "`variables` must be a list of StateVariable"
         return
-    if len({variable.name for variable in variables}) < len(variables):
-        yield "two of its variables have one name"
+    if any(len(layout.slices) < len(layout.variables) for layout in model.domains.layouts):
+        yield "two variables of one domain have one name"
+    if sum(variable.size for variable in variables) != model.size:
+        yield "its layouts must have the same variables as `variables`"
     locations, shape = getattr(model, "locations", None), (model.size, len(model.geometry.periods))
     if not isinstance(locations, np.ndarray) or locations.shape != shape:
         yield f"`locations` must be an array of shape (elements, axes) = {shape}"

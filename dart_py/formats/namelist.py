@@ -11,6 +11,7 @@ import numpy as np
 from dart_py.errors import DartError, nearest, suggestion
 from dart_py.formats.namelist_group import Key, NamelistGroup, full_group_name, keys_of, spell
 from dart_py.formats.namelist_text import GroupText, find_groups, find_loose_names, parse_values
+from dart_py.formats.state_reading import InputFiles
 from dart_py.formats.text import read_text
 
 log = logging.getLogger(__name__)
@@ -25,6 +26,8 @@ class Namelist:
         self.text = text
         self.folder = folder
         self.source = source
+        self.input_files = InputFiles()
+        """Set by a program before it makes the model, which may take its grid from them."""
         self._groups: dict[str, GroupText] = {}
         self._repeats: list[GroupText] = []
         self._read: dict[type[NamelistGroup], NamelistGroup] = {}

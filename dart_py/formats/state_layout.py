@@ -1,32 +1,22 @@
 """How a model's state vector lies in netCDF files. The defaults are those of DART's low-order models."""
 
-import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.errors import DartError, suggestion
-from dart_py.formats import netcdf
-from dart_py.formats.times import SECONDS_PER_DAY, describe_time, from_days, to_days
+from dart_py.formats import netcdf, time_axis
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-log = logging.getLogger(__name__)
-
 TIME, MEMBER = "time", "member"
-_SECONDS_IN = {
-    **dict.fromkeys(["days", "day", "d"], SECONDS_PER_DAY),
-    **dict.fromkeys(["hours", "hour", "hrs", "hr", "h"], 3600),
-    **dict.fromkeys(["minutes", "minute", "mins", "min"], 60),
-    **dict.fromkeys(["seconds", "second", "secs", "sec", "s"], 1),
-}
-_NO_CALENDAR = ("none", "no calendar", "no_calendar")
+_LABEL_LENGTH = 64
 
 
 @dataclass(frozen=True)
@@ -38,6 +28,10 @@ class StateVariable:
     dimensions: Mapping[str, int]
     """Names and sizes, without time and member."""
     units: str = "none"
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    """The final members and their mean are clamped to these."""
+    updated: bool = True
+    """Whether it is copied back into the final files."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,142 +42,224 @@ class StateVariable:
         return math.prod(self.shape)
 
 
-class StateLayout:
-    """Moves states between vectors and open files. A model with other conventions subclasses it."""
+class FileRole(NamedTuple):
+    """What a file of one state is for."""
 
-    def __init__(self, variables: Sequence[StateVariable], describe: Callable[["Dataset"], None]) -> None:
+    copy_name: str = ""
+    """Empty for a member; else 'mean', 'sd', 'priorinf_mean', ..."""
+    member: int = 0
+    """Counting from 0."""
+    final: bool = False
+    single_precision: bool = False
+
+    @property
+    def is_state(self) -> bool:
+        """Whether its values are those of a state, and not spreads or factors."""
+        return self.copy_name in ("", "mean")
+
+    @property
+    def is_inflation(self) -> bool:
+        return "inf_" in self.copy_name
+
+
+class StateLayout:
+    """Moves one domain's states between vectors and open files. A model with other conventions subclasses it."""
+
+    file_format = "NETCDF3_64BIT_OFFSET"
+    member_dimension = MEMBER
+    allows_missing = False
+    """If so, missing values are NaN in what is read and written. If not, they are refused."""
+
+    def __init__(self, variables: Sequence[StateVariable], describe: Callable[["Dataset"], None] | None = None) -> None:
         """`describe` adds the model's coordinates and attributes to a new file."""
         self.variables = tuple(variables)
-        self.describe = describe
+        self._describe = describe
         ends = np.cumsum([0] + [variable.size for variable in variables]).tolist()
         self.slices = {v.name: slice(*ends[index : index + 2]) for index, v in enumerate(variables)}
         self.size: int = ends[-1]
 
-    def name_element(self, element: int) -> str:
+    def name_element(self, element: int, suffix: str = "") -> str:
         """Such as 'state(location=12)', counting from 1 as DART does."""
         variable = next(v for v in self.variables if element < self.slices[v.name].stop)
         indices = np.unravel_index(element - self.slices[variable.name].start, variable.shape)
         places = (f"{name}={index + 1}" for name, index in zip(variable.dimensions, indices, strict=True))
-        return f"{variable.name}({', '.join(places)})"
+        return f"{variable.name}{suffix}({', '.join(places)})"
 
-    def read(self, dataset: "Dataset", path: Path, into: Floats, *, single_file: bool, suffix: str = "") -> None:
-        """Fill the rows of `into` with the first members at the file's last time."""
-        for variable in self.variables:
-            stored, index, order = self.locate(dataset, path, variable, suffix)
-            members = stored.shape[stored.dimensions.index(MEMBER)] if MEMBER in stored.dimensions else 1
-            if members < len(into):
-                raise DartError(
-                    f"{path}: variable {stored.name} holds {members} member{'s' * (members != 1)} along a "
-                    f"dimension named {MEMBER}, but ens_size asks for {len(into)}."
-                )
-            if members > 1 and not single_file:
-                raise DartError(f"{path}: it holds {members} members, so single_file_in should be .true.")
-            index = [
-                slice(len(into)) if name == MEMBER else at for name, at in zip(stored.dimensions, index, strict=True)
-            ]
-            values, absent = netcdf.unpack(stored, stored[tuple(index)])
-            columns = self.slices[variable.name]
-            into[:, columns] = values.transpose(order).reshape(len(into), -1)
-            if absent.any():
-                member, element = np.argwhere(absent.transpose(order).reshape(len(into), -1))[0] + (0, columns.start)
-                of_member = f" of member {member + 1}" if members > 1 else ""
-                place = self.name_element(element).replace("(", suffix + "(", 1)
-                raise DartError(f"{path}: {place}{of_member} is missing or not finite: {into[member, element]}.")
+    # Finding things in a file.
 
-    def write(self, dataset: "Dataset", path: Path, state: Floats) -> None:
-        """Put one state at the last time of a file that has the variables."""
-        for variable in self.variables:
-            stored, index, order = self.locate(dataset, path, variable, may_be_empty=True)
-            values = state[self.slices[variable.name]].reshape(
-                (1,) * (len(order) - len(variable.shape)) + variable.shape
-            )
-            stored[tuple(index)] = values.transpose(np.argsort(order))
+    def verify(self, dataset: "Dataset", path: Path) -> None:
+        """Raise DartError if an input, or an output that exists, is on another grid of the same size."""
+
+    def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
+        return variable.name
+
+    def is_time(self, dimension: str) -> bool:
+        return dimension.lower() == TIME
+
+    def member_records(self, available: int) -> Sequence[int]:
+        """Which entries along the member dimension of a single input file are members, in order."""
+        return range(available)
 
     def locate(
-        self, dataset: "Dataset", path: Path, variable: StateVariable, suffix: str = "", *, may_be_empty: bool = False
-    ) -> tuple[Any, list[slice], list[int]]:
-        """A variable in a file, the index of its last time and first member, and its axes in our order."""
-        name = variable.name + suffix
+        self, dataset: "Dataset", path: Path, variable: StateVariable, name: str | None = None, record: int = -1
+    ) -> tuple[Any, list[Any], list[int]]:
+        """A variable in a file, the index of all its members at one time, and its axes in our order."""
+        name = name or self.stored_name(dataset, variable)
         if name not in dataset.variables:
             raise DartError(f"{path}: it has no variable named {name}.{suggestion(name, dataset.variables, 0.8)}")
         stored = dataset.variables[name]
         if not isinstance(stored.dtype, np.dtype) or stored.dtype.kind not in "fiu":
             raise DartError(f"{path}: variable {name} does not hold numbers.")
-        index = [slice(None)] * stored.ndim
+        index: list[Any] = [slice(None)] * stored.ndim
         leading: list[int] = []
         spatial: list[int] = []
-        for axis, dimension in enumerate(stored.get_dims()):
-            if dimension.name == MEMBER:
-                index[axis] = slice(1)
-            elif dimension.name.lower() == TIME:
-                if not len(dimension) and not may_be_empty:
-                    raise DartError(f"{path}: variable {name} has no records.")
-                index[axis] = slice(max(len(dimension), 1) - 1, max(len(dimension), 1))
-            (spatial if index[axis] == slice(None) else leading).append(axis)
+        for axis, (dimension, size) in enumerate(zip(stored.dimensions, stored.shape, strict=True)):
+            if dimension != self.member_dimension and self.is_time(dimension):
+                at = max(size - 1, 0) if record < 0 else record
+                index[axis] = slice(at, at + 1)
+            is_spatial = dimension in variable.dimensions or (size != 1 and index[axis] == slice(None))
+            (spatial if is_spatial and dimension != self.member_dimension else leading).append(axis)
         if {stored.dimensions[axis] for axis in spatial} == set(variable.dimensions):
             spatial = [stored.dimensions.index(dimension) for dimension in variable.dimensions]
         if tuple(stored.shape[axis] for axis in spatial) != variable.shape:
             found = ", ".join(f"{stored.dimensions[axis]}={stored.shape[axis]}" for axis in spatial)
             wanted = ", ".join(f"{dimension}={size}" for dimension, size in variable.dimensions.items())
-            raise DartError(f"{path}: variable {name} has dimensions ({found}), but &model_nml gives ({wanted}).")
+            raise DartError(f"{path}: variable {name} has dimensions ({found}), but the model has ({wanted}).")
         return stored, index, leading + spatial
 
-    def define(self, dataset: "Dataset", members: int, dtype: str) -> None:
-        """Give a new file its dimensions, time and state variables."""
-        dataset.createDimension(TIME, None)
-        dataset.createDimension(MEMBER, members)
+    def count_members(self, stored: Any) -> int:
+        return dict(zip(stored.dimensions, stored.shape, strict=True)).get(self.member_dimension, 1)
+
+    # Reading.
+
+    def read(self, dataset: "Dataset", path: Path, into: Floats, *, single_file: bool, copy_name: str = "") -> None:
+        """Fill the rows of `into` with the first members at the file's last time.
+
+        With a `copy_name` it reads that inflation field: beside the members in a single file, or else in their place.
+        """
+        self.verify(dataset, path)
+        suffix = f"_{copy_name}" if copy_name and single_file else ""
         for variable in self.variables:
-            for name, size in variable.dimensions.items():
-                if name not in dataset.dimensions:
-                    dataset.createDimension(name, size)
-            dataset.createVariable(variable.name, dtype, (TIME, MEMBER, *variable.dimensions)).units = variable.units
-        self._define_time(dataset)
-        self.describe(dataset)
+            name = self.stored_name(dataset, variable) + suffix
+            if copy_name and not variable.updated and name not in dataset.variables:
+                continue  # DART leaves these out of its inflation files
+            stored, index, order = self.locate(dataset, path, variable, name)
+            if not stored.size:
+                raise DartError(f"{path}: variable {name} has no records.")
+            for row, record in enumerate(self._records_to_read(stored, path, len(into), single_file)):
+                if self.member_dimension in stored.dimensions:
+                    index[stored.dimensions.index(self.member_dimension)] = slice(record, record + 1)
+                values, absent = netcdf.unpack(stored, np.transpose(stored[tuple(index)], order))
+                field = into[row, self.slices[variable.name]]
+                field.reshape(values.shape)[...] = values
+                if absent is not None and self.allows_missing:
+                    field[absent.ravel()] = np.nan
+                elif absent is not None:
+                    element = int(absent.argmax())
+                    place = self.name_element(self.slices[variable.name].start + element, suffix)
+                    of_member = f" of member {record + 1}" if self.count_members(stored) > 1 else ""
+                    raise DartError(f"{path}: {place}{of_member} is missing or not finite: {field[element]}.")
 
-    def _define_time(self, dataset: "Dataset") -> None:
-        time = dataset.createVariable(TIME, "f8", (TIME,) if TIME in dataset.dimensions else ())
-        time.setncatts({"long_name": "valid time of the model state", "calendar": "none", "units": "days"})
+    def _records_to_read(self, stored: Any, path: Path, count: int, single_file: bool) -> Sequence[int]:
+        available = self.count_members(stored)
+        if available > 1 and not single_file:
+            raise DartError(f"{path}: it holds {available} members, so single_file_in should be .true.")
+        records = self.member_records(available) if available > 1 else [0]
+        if len(records) < count:
+            raise DartError(
+                f"{path}: variable {stored.name} holds {len(records)} member{'s' * (len(records) != 1)} along a "
+                f"dimension named {self.member_dimension}, but ens_size asks for {count}."
+            )
+        return records[:count]
 
-    def read_time(self, dataset: "Dataset", path: Path) -> int:
-        """The file's last time."""
-        if TIME not in dataset.variables or not dataset[TIME].size:
+    def read_time(self, dataset: "Dataset", path: Path) -> int | None:
+        """The file's last time. None means that the states belong to no one time."""
+        if TIME not in dataset.variables:
             raise DartError(f"{path}: it has no {TIME} to read. Set init_time_days and init_time_seconds.")
-        values, absent = netcdf.unpack(dataset[TIME], np.ravel(dataset[TIME][:])[-1:])
-        origin, unit = _time_axis(dataset[TIME], path)
-        value = float(values[0])
-        if absent[0] or not 0 <= origin + value * unit < 2**31 * SECONDS_PER_DAY:
-            raise DartError(f"{path}: its {TIME}, {value}, is missing, negative or out of range.")
-        if unit != SECONDS_PER_DAY:
-            return origin + round(value * unit)
-        time = origin + from_days(value)
-        if origin + round(value * unit) != time:
-            log.info(f"{path}: {value!r} days is read as {describe_time(time)}; DART too drops a fraction.")
-        return time
+        return time_axis.read_time(dataset[TIME], path, default_calendar="none")
+
+    # Writing one state to a file.
+
+    def create(self, dataset: "Dataset", role: FileRole) -> None:
+        """Give a new file its dimensions and variables."""
+        self._define(dataset, 1, "f4" if role.single_precision else "f8", role)
+
+    def written(self, role: FileRole) -> list[StateVariable]:
+        return [variable for variable in self.variables if variable.updated or not role.final or role.is_inflation]
+
+    def fields(self, states: Floats, role: FileRole) -> Iterator[tuple[StateVariable, Floats]]:
+        """The part of one state, or of several, that each variable is to get."""
+        for variable in self.written(role):
+            values = states[..., self.slices[variable.name]]
+            if role.final and role.is_state and variable.bounds != (-math.inf, math.inf):
+                values = np.clip(values, *variable.bounds)
+            yield variable, values
+
+    def write(self, dataset: "Dataset", path: Path, state: Floats, role: FileRole) -> None:
+        """Put one state at the last time of a file that has the variables."""
+        for variable, values in self.fields(state, role):
+            if variable.updated or variable.name in dataset.variables:
+                self.store(dataset, path, variable, values)
+
+    def store(
+        self,
+        dataset: "Dataset",
+        path: Path,
+        variable: StateVariable,
+        values: Floats,
+        name: str | None = None,
+        record: int = -1,
+    ) -> None:
+        """Write one variable, in the file's own order of axes. `values` has a row for each member that it holds."""
+        stored, index, order = self.locate(dataset, path, variable, name, record)
+        leading = order[: len(order) - len(variable.shape)]
+        shape = [-1 if stored.dimensions[axis] == self.member_dimension else 1 for axis in leading]
+        netcdf.put(stored, tuple(index), values.reshape(*shape, *variable.shape).transpose(np.argsort(order)))
 
     def write_time(self, dataset: "Dataset", path: Path, time: int) -> None:
         """Set the file's last time, in the units that it has."""
         if TIME not in dataset.variables:
             self._define_time(dataset)
-        stored = dataset[TIME]
-        origin, unit = _time_axis(stored, path)
-        value = to_days(time - origin) if unit == SECONDS_PER_DAY else (time - origin) / unit
-        stored[max(len(stored), 1) - 1 if stored.ndim else ...] = value
+        time_axis.write_time(dataset[TIME], path, time, default_calendar="none")
 
+    # Writing DART's single-file layout: `state(time, member, ...)`, with `state_mean(time, ...)` and the like.
 
-def _time_axis(variable: Any, path: Path) -> tuple[int, int]:
-    """The origin and the unit of a time variable, in seconds."""
-    units = str(getattr(variable, "units", "days")).strip() or "days"
-    word, _, epoch = units.lower().partition(" since ")
-    unit = _SECONDS_IN.get(word.strip())
-    if unit is None:
-        raise DartError(f"{path}: the units of {TIME} are {units!r}, not days, hours, minutes or seconds.")
-    calendar = str(getattr(variable, "calendar", "none")).strip().lower()
-    if not epoch or calendar in _NO_CALENDAR:
-        return 0, unit
-    import cftime
+    def create_series(self, dataset: "Dataset", members: int, copy_names: Sequence[str]) -> None:
+        if members:
+            dataset.set_fill_off()
+        members = max(members, 1)  # with none asked for, DART's files still have one, of fill values
+        self._define(dataset, members, "f8", FileRole())
+        for variable in self.variables:
+            for name in copy_names:
+                stored = dataset.createVariable(f"{variable.name}_{name}", "f8", (TIME, *variable.dimensions))
+                stored.units = "unitless" if FileRole(name).is_inflation else variable.units
+        labels = [f"ensemble member {number:6d}" for number in range(1, members + 1)]
+        netcdf.add_text(dataset, "MemberMetadata", (MEMBER, "metadatalength"), labels, _LABEL_LENGTH)
 
-    try:
-        start = cftime.num2date(0, units, calendar)
-        return round(cftime.date2num(start, "seconds since 1601-01-01", calendar)), unit
-    except ValueError as problem:
-        raise DartError(f"{path}: cannot use the {TIME} units {units!r}: {problem}.") from problem
+    def write_series(
+        self, dataset: "Dataset", path: Path, first: int, times: Sequence[int], blocks: Mapping[FileRole, Floats]
+    ) -> None:
+        """Write records from `first` on. A block is (times, elements), or (times, members, elements)."""
+        records = slice(first, first + len(times))
+        dataset.set_auto_maskandscale(False)
+        dataset[TIME][records] = [time_axis.to_days(time) for time in times]
+        for role, block in blocks.items():
+            for variable, values in self.fields(block, role):
+                name = f"{variable.name}_{role.copy_name}" if role.copy_name else variable.name
+                dataset[name][records] = values.reshape(block.shape[:-1] + variable.shape)
+
+    def _define(self, dataset: "Dataset", members: int, dtype: str, role: FileRole) -> None:
+        dataset.createDimension(TIME, None)
+        dataset.createDimension(MEMBER, members)
+        for variable in self.variables:
+            netcdf.add_dimensions(dataset, variable.dimensions)
+        for variable in self.written(role):
+            stored = dataset.createVariable(variable.name, dtype, (TIME, MEMBER, *variable.dimensions))
+            stored.units = "unitless" if role.is_inflation else variable.units
+        self._define_time(dataset)
+        if self._describe:
+            self._describe(dataset)
+
+    def _define_time(self, dataset: "Dataset") -> None:
+        time = dataset.createVariable(TIME, "f8", (TIME,) if TIME in dataset.dimensions else ())
+        time.setncatts({"long_name": "valid time of the model state", "calendar": "none", "units": "days"})

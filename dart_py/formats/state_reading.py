@@ -1,60 +1,78 @@
-"""Reading an ensemble from one file, or from one file a member."""
+"""Reading an ensemble from one file, or from one file a member, for each domain."""
 
 import logging
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.errors import DartError
 from dart_py.formats import netcdf
-from dart_py.formats.state_layout import StateLayout
+from dart_py.formats.domains import Domains
 from dart_py.formats.times import describe_time
 
 log = logging.getLogger(__name__)
 
 
-def read_ensemble(layout: StateLayout, paths: Sequence[Path], members: int, *, single_file: bool) -> Floats:
+class InputFiles(NamedTuple):
+    """The state files that a program is to read."""
+
+    paths: Sequence[Sequence[Path]] = ()
+    """For each domain: one file a member, or a single file."""
+    single_file: bool = False
+
+
+def read_ensemble(domains: Domains, files: InputFiles, members: int) -> Floats:
     """The states, as (members, elements)."""
-    ensemble = np.empty((members, layout.size))
-    for number, path in enumerate(paths):
-        with netcdf.reading(path) as dataset:
-            rows = ensemble if single_file else ensemble[number : number + 1]
-            layout.read(dataset, path, rows, single_file=single_file)
+    ensemble = np.empty((members, domains.size))
+    for (layout, part), paths in zip(domains, files.paths, strict=False):
+        for number, path in enumerate(paths):
+            with netcdf.read_netcdf(path) as dataset:
+                rows = ensemble[:, part] if files.single_file else ensemble[number : number + 1, part]
+                layout.read(dataset, path, rows, single_file=files.single_file)
     return ensemble
 
 
-def read_field(layout: StateLayout, path: Path, suffix: str = "") -> Floats:
-    """One vector of the state's size, from the state's variables or from those with `suffix` added."""
-    field = np.empty((1, layout.size))
-    with netcdf.reading(path) as dataset:
-        layout.read(dataset, path, field, single_file=True, suffix=suffix)
-    return field[0]
+def read_inflation(domains: Domains, files: InputFiles, copy_name: str, field: Floats) -> None:
+    """Update `field` from one file a domain. Where those have no value, it keeps its own."""
+    for (layout, part), (path, *_) in zip(domains, files.paths, strict=False):
+        values = field[None, part].copy()
+        with netcdf.read_netcdf(path) as dataset:
+            layout.read(dataset, path, values, single_file=files.single_file, copy_name=copy_name)
+        np.copyto(field[part], values[0], where=~np.isnan(values[0]))
+        if copy_name.endswith("mean") and field[part].min() < 0:
+            place = layout.name_element(int(field[part].argmin()))
+            raise DartError(f"{path}: {copy_name} is {field[part].min()} at {place}; a factor cannot be negative.")
 
 
-def read_start_time(layout: StateLayout, paths: Sequence[Path], override: int | None) -> int:
-    """The time of the states: `override` if there is one, and else the time on which the files agree."""
-
-    def time_of(path: Path) -> int:
-        with netcdf.reading(path) as dataset:
-            return layout.read_time(dataset, path)
-
+def read_start_time(domains: Domains, files: InputFiles, override: int | None) -> int | None:
+    """`override` if there is one, and else the time on which the files agree, or None if they have none."""
+    sources = [(layout, path) for layout, paths in zip(domains.layouts, files.paths, strict=False) for path in paths]
+    first_path, times = sources[0][1], []
+    for layout, path in sources if override is None else sources[:1]:
+        try:
+            with netcdf.read_netcdf(path) as dataset:
+                times.append(layout.read_time(dataset, path))
+        except DartError:
+            if override is None:
+                raise
+            return override  # a file needs no time if the namelist gives one
     if override is None:
-        first = time_of(paths[0])
-        for path in paths[1:]:
-            if (time := time_of(path)) != first:
+        for (_, path), time in zip(sources, times, strict=True):
+            if time != times[0]:
+                first, this = ("no one time" if t is None else describe_time(t) for t in (times[0], time))
                 raise DartError(
-                    f"{path}: its time is {describe_time(time)}, but that of {paths[0]} is {describe_time(first)}."
+                    f"{path}: its time is {this}, but that of {first_path} is {first}. "
+                    "To use them as one ensemble, set init_time_days and init_time_seconds."
                 )
-        return first
-    try:
-        stored = time_of(paths[0])
-    except DartError:
-        return override  # a file needs no time if the namelist gives one
-    if stored != override:
+        return times[0]
+    if times[0] is None:
+        return override or None  # day 0 is only the keys' default
+    if times[0] != override:
         log.warning(
-            f"{paths[0]}: its time is {describe_time(stored)}, but init_time_days and init_time_seconds "
+            f"{first_path}: its time is {describe_time(times[0])}, but init_time_days and init_time_seconds "
             f"override it with {describe_time(override)}. Set them to -1 to use the file's time."
         )
     return override

@@ -1,45 +1,37 @@
-"""Writing states: many times and members in a single file, or one state a file."""
+"""Writing states: many times and members in a single file, or one state a file. Each domain has its own file."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.errors import DartError
 from dart_py.formats import netcdf
+from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.state_layout import MEMBER, TIME, StateLayout
-from dart_py.formats.times import to_days
-
-if TYPE_CHECKING:
-    from netCDF4 import Dataset
+from dart_py.formats.state_layout import FileRole, StateLayout
 
 # A write costs about a millisecond however small it is, so short records are saved up.
 _BUFFER_BYTES = 2**24
-_LABEL_LENGTH, _NAMELIST_WIDTH = 64, 129
-
-
-def _units(copy_name: str, units: str) -> str:
-    return "unitless" if "inf_" in copy_name else units
+_NAMELIST_WIDTH = 129
 
 
 class SeriesFile:
-    """DART's single-file layout: `state(time, member, ...)`, with `state_mean(time, ...)` and the like."""
+    """The single-file layout: members, mean, spread and inflation, at every output time."""
 
     def __init__(
-        self, layout: StateLayout, path: Path, outputs: Outputs, namelist_text: str, *, may_replace_input: bool = False
+        self, domains: Domains, paths: Sequence[Path], outputs: Outputs, namelist_text: str, *, final: bool = False
     ) -> None:
-        self._layout, self._path, self._namelist_text = layout, path, namelist_text
-        self._draft = outputs.draft(path, may_replace_input=may_replace_input)
+        self._domains, self._paths, self._namelist_text, self._final = domains, paths, namelist_text, final
+        self._drafts = [outputs.draft(path, may_replace_input=final) for path in paths]
         self._written = 0
         self._waiting: list[tuple[int, Floats, dict[str, Floats]]] = []
 
     def append(self, time: int, members: Floats, copies: Mapping[str, Floats]) -> None:
         """Add a time. `copies` are by suffix: 'mean', 'sd', 'priorinf_mean', ..."""
-        record_bytes = (len(members) + len(copies)) * self._layout.size * 8
+        record_bytes = (len(members) + len(copies)) * self._domains.size * 8
         if (len(self._waiting) + 1) * record_bytes < _BUFFER_BYTES:
             self._waiting.append((time, members.copy(), {name: copy.copy() for name, copy in copies.items()}))
         else:
@@ -50,85 +42,62 @@ class SeriesFile:
         if not self._waiting:
             return
         times, members, copies = zip(*self._waiting, strict=True)
-        records = slice(self._written, self._written + len(times))
-        with netcdf.writing(self._draft, self._path, create=not self._written) as dataset:
-            if not self._written:
-                self._define(dataset, len(members[0]), list(copies[0]))
-            dataset.set_auto_maskandscale(False)
-            dataset[TIME][records] = [to_days(time) for time in times]
-            blocks = {f"_{name}": np.array([record[name] for record in copies]) for name in copies[0]}
-            if len(members[0]):
-                blocks[""] = members[0][None] if len(times) == 1 else np.array(members)
-            for suffix, block in blocks.items():
-                for variable in self._layout.variables:
-                    values = block[..., self._layout.slices[variable.name]]
-                    dataset[variable.name + suffix][records] = values.reshape(block.shape[:-1] + variable.shape)
-        self._written = records.stop
+        blocks = {name: np.array([record[name] for record in copies]) for name in copies[0]}
+        if len(members[0]):
+            blocks[""] = members[0][None] if len(times) == 1 else np.array(members)
+        for (layout, part), path, draft in zip(self._domains, self._paths, self._drafts, strict=True):
+            with netcdf.writing(draft, path, None if self._written else layout.file_format) as dataset:
+                if not self._written:
+                    layout.create_series(dataset, len(members[0]), list(copies[0]))
+                    if (lines := self._namelist_text.splitlines()) and "inputnml" not in dataset.variables:
+                        netcdf.add_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, _NAMELIST_WIDTH)
+                by_role = {FileRole(name, final=self._final): block[..., part] for name, block in blocks.items()}
+                layout.write_series(dataset, path, self._written, times, by_role)
+        self._written += len(times)
         self._waiting.clear()
-
-    def _define(self, dataset: "Dataset", members: int, copy_names: list[str]) -> None:
-        if members:
-            dataset.set_fill_off()
-        members = max(members, 1)  # with none asked for, DART's files still have one, of fill values
-        dataset.title = self._path.name
-        self._layout.define(dataset, members, "f8")
-        for variable in self._layout.variables:
-            for name in copy_names:
-                stored = dataset.createVariable(f"{variable.name}_{name}", "f8", (TIME, *variable.dimensions))
-                stored.units = _units(name, variable.units)
-        labels = [f"ensemble member {number:6d}" for number in range(1, members + 1)]
-        _add_text(dataset, "MemberMetadata", (MEMBER, "metadatalength"), labels, _LABEL_LENGTH)
-        if lines := self._namelist_text.splitlines():
-            _add_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, _NAMELIST_WIDTH)
-
-
-def _add_text(dataset: "Dataset", name: str, dimensions: tuple[str, str], lines: list[str], width: int) -> None:
-    encoded = [line.encode() for line in lines]
-    width = max(width, *map(len, encoded))
-    table = np.frombuffer(b"".join(line.ljust(width) for line in encoded), "S1").reshape(-1, width)
-    for dimension, size in zip(dimensions, table.shape, strict=True):
-        if dimension not in dataset.dimensions:
-            dataset.createDimension(dimension, size)
-    dataset.createVariable(name, "S1", dimensions)[:] = table
 
 
 class StateFile:
     """One state in a file of its own. If the file exists, its other contents are kept, as DART keeps them."""
 
-    def __init__(
-        self,
-        layout: StateLayout,
-        path: Path,
-        outputs: Outputs,
-        *,
-        copy_name: str = "",
-        single_precision: bool = False,
-        may_replace_input: bool = False,
-    ) -> None:
-        self._layout, self._path, self._copy_name = layout, path, copy_name
-        self._dtype = "f4" if single_precision else "f8"
-        self._draft = outputs.draft(path, may_replace_input=may_replace_input)
-        self._exists = path.is_file() and path.stat().st_size > 0
-        if self._exists:
+    def __init__(self, domains: Domains, paths: Sequence[Path], outputs: Outputs, role: FileRole) -> None:
+        self._domains, self._paths, self._role = domains, paths, role
+        self._drafts = [outputs.draft(path, may_replace_input=role.final and not role.copy_name) for path in paths]
+        self._templates = [path if path.is_file() and path.stat().st_size else None for path in paths]
+        for layout, template in zip(domains.layouts, self._templates, strict=True):
             try:
-                self._check_existing()
+                if template:
+                    _require_updatable(layout, template, role)
             except DartError as problem:
                 raise DartError(f"{problem} It is an output, which would be updated: move it away.") from problem
 
-    def _check_existing(self) -> None:
-        with netcdf.reading(self._path) as dataset:
-            for variable in self._layout.variables:
-                stored = self._layout.locate(dataset, self._path, variable, may_be_empty=True)[0]
-                if MEMBER in stored.dimensions and len(dataset.dimensions[MEMBER]) > 1:
-                    raise DartError(f"{self._path}: it holds several members, where one is to be written.")
-
     def write(self, time: int, state: Floats) -> None:
-        if self._exists:
-            shutil.copyfile(self._path, self._draft)
-        with netcdf.writing(self._draft, self._path, create=not self._exists) as dataset:
-            if not self._exists:
-                self._layout.define(dataset, 1, self._dtype)
-                for variable in self._layout.variables:
-                    dataset[variable.name].units = _units(self._copy_name, variable.units)
-            self._layout.write(dataset, self._path, state)
-            self._layout.write_time(dataset, self._path, time)
+        for domain, (layout, part) in enumerate(self._domains):
+            draft, path, template = self._drafts[domain], self._paths[domain], self._templates[domain]
+            write_state(layout, draft, path, template, self._role, time, state[part])
+
+
+def write_state(
+    layout: StateLayout, draft: Path, name: Path, template: Path | None, role: FileRole, time: int, state: Floats
+) -> None:
+    """Write `draft`: a copy of `template` with the state put in, or else a new file."""
+    if template:
+        shutil.copyfile(template, draft)
+    with netcdf.writing(draft, name, None if template else layout.file_format) as dataset:
+        if not template:
+            layout.create(dataset, role)
+        layout.write(dataset, name, state, role)
+        layout.write_time(dataset, name, time)
+
+
+def _require_updatable(layout: StateLayout, path: Path, role: FileRole) -> None:
+    with netcdf.read_netcdf(path) as dataset:
+        layout.verify(dataset, path)
+        for variable in layout.written(role):
+            if not variable.updated and role.is_inflation and variable.name not in dataset.variables:
+                continue
+            stored = layout.locate(dataset, path, variable)[0]
+            if layout.count_members(stored) > 1:
+                raise DartError(f"{path}: it holds several members, where one is to be written.")
+            if stored.dtype.kind != "f" and not netcdf.is_packed(stored):
+                raise DartError(f"{path}: variable {stored.name} holds whole numbers, which would cut the analysis.")

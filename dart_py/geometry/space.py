@@ -9,6 +9,8 @@ from dart_py.arrays import Bools, Floats
 from dart_py.compiled import kernel
 
 _LOCATION_KINDS = {1: "loc1d", 2: "loc2D", 3: "loc3Dxyz"}
+NO_HEIGHT = 1e30
+"""On the last axis of a point on the sphere: it has no vertical position."""
 
 
 class Geometry:
@@ -16,6 +18,8 @@ class Geometry:
 
     `Geometry([1.0])` is DART's unit circle. Locations are arrays of shape (count, axes).
     """
+
+    spherical = False
 
     def __init__(self, periods: Sequence[float]) -> None:
         if len(periods) not in _LOCATION_KINDS or not all(period > 0 for period in periods):
@@ -30,7 +34,11 @@ class Geometry:
         inside = (locations >= 0) & (locations <= self.periods) | np.isinf(self.periods)
         return (inside & np.isfinite(locations)).all(axis=-1)
 
-    def distance(self, first: Floats, second: Floats) -> Floats:
+    def vertical_scale(self, type_name: str) -> float:
+        """The factor on vertical differences for observations of a type. Only the sphere has a vertical."""
+        return 1.0
+
+    def distance(self, first: Floats, second: Floats, vertical_scale: float | Floats = 1.0) -> Floats:
         """Between locations, which broadcast against each other."""
         apart = np.abs(first - second)
         return np.sqrt((np.minimum(apart, self.periods - apart) ** 2).sum(axis=-1))
@@ -38,6 +46,12 @@ class Geometry:
     def points(self, locations: Floats) -> Floats:
         """Locations as the kernels take them: (axes, count)."""
         return np.array(locations.T, dtype=np.float64, order="C")
+
+    def random_locations(self, near: Floats, count: int, generator: "np.random.Generator") -> Floats:
+        """Locations in the region that the locations `near` cover."""
+        wraps = np.isfinite(self.periods)
+        low, high = np.where(wraps, 0, near.min(axis=0)), np.where(wraps, self.periods, near.max(axis=0))
+        return generator.uniform(low, high, (count, len(wraps)))
 
 
 @kernel(inline=True)

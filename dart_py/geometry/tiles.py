@@ -6,10 +6,12 @@ import numpy as np
 
 from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
-from dart_py.geometry.space import separation
+from dart_py.geometry.space import NO_HEIGHT, Geometry, separation
+from dart_py.threads import share
 
 # 32 elements of 40 members take 10 kB, well inside an L1 cache.
 TILE_WIDTH = 32
+_ONE_CALL = 1_000_000
 
 
 class Tiles(NamedTuple):
@@ -22,29 +24,45 @@ class Tiles(NamedTuple):
     boxes: Floats
     """(nodes, axes, 2): the lowest and highest coordinates. The second half of the nodes are the tiles."""
     periods: Floats
+    spherical: bool
     width: int
 
 
-def make_tiles(points: Floats, periods: Floats, width: int = TILE_WIDTH) -> Tiles:
-    """Tiles of a k-d tree. `points` is reordered in place."""
-    count = points.shape[1]
+def make_tiles(geometry: Geometry, locations: Floats, width: int = TILE_WIDTH) -> Tiles:
+    """Tiles of a k-d tree."""
+    points, count = geometry.points(locations), len(locations)
     leaves = 1 << (max(count - 1, 0) // width).bit_length()
-    order, boxes = np.arange(count), np.empty((2 * leaves, len(periods), 2))
-    _build(points, order, boxes, width)
-    return Tiles(points, order, boxes, periods, width)
+    order, boxes = np.arange(count), np.empty((2 * leaves, len(points), 2))
+    cost = points.size * 10
+    if cost < _ONE_CALL:
+        _split(points, order, boxes, width, 1, len(boxes))
+    else:  # the nodes of one level are independent
+        for first in (1 << level for level in range(leaves.bit_length())):
+            share(lambda a, b, at=first: _split(points, order, boxes, width, at + a, at + b), first, cost)  # type: ignore[misc]
+    return Tiles(points, order, boxes, geometry.periods, geometry.spherical, width)
+
+
+def make_origins(geometry: Geometry, locations: Floats, vertical_scales: Floats) -> Floats:
+    """Observations as the search takes them: a row has a point, and then the factor on its last axis."""
+    origins = np.empty((len(locations), len(geometry.periods) + 1))
+    origins[:, :-1], origins[:, -1] = geometry.points(locations).T, vertical_scales
+    if geometry.spherical:
+        origins[origins[:, -2] == NO_HEIGHT, -2:] = 0
+    return origins
 
 
 def tile_count(tiles: Tiles) -> int:
     return -(-len(tiles.order) // tiles.width)
 
 
-@kernel
-def _build(points: Floats, order: Ints, boxes: Floats, width: int) -> None:
+@kernel(allocates=False)
+def _split(points: Floats, order: Ints, boxes: Floats, width: int, first: int, stop_node: int) -> None:
+    """Find each node's box, and divide its points between its children along the box's longest side."""
     axes, count = points.shape
     span, level_start = len(boxes) // 2 * width, 1
-    for node in range(1, len(boxes)):
-        if node == 2 * level_start:
-            span, level_start = span // 2, node
+    for node in range(first, stop_node):
+        while node >= 2 * level_start:
+            span, level_start = span // 2, 2 * level_start
         start = (node - level_start) * span
         stop = min(start + span, count)
         widest = 0
@@ -59,7 +77,7 @@ def _build(points: Floats, order: Ints, boxes: Floats, width: int) -> None:
             _partition(points, order, widest, start, stop - 1, start + span // 2)
 
 
-@kernel
+@kernel(allocates=False)
 def _partition(points: Floats, order: Ints, axis: int, low: int, high: int, middle: int) -> None:
     """Hoare's selection: no point before `middle` ends up further along the axis than one after it."""
     while low < high:
@@ -81,9 +99,9 @@ def _partition(points: Floats, order: Ints, axis: int, low: int, high: int, midd
             high = right
 
 
-@kernel(inline=True)
+@kernel(inline=True, allocates=False)
 def reaches(boxes: Floats, node: int, periods: Floats, origins: Floats, row: int, reach: float) -> bool:
-    """Whether any of a node's box may be within `reach` of `origins[row]`."""
+    """Whether any of a node's box may be within `reach` of `origins[row]`. A chord is shorter than its arc."""
     total = 0.0
     for axis in range(len(periods)):
         low, high, along = boxes[node, axis, 0], boxes[node, axis, 1], origins[row, axis]
@@ -91,11 +109,13 @@ def reaches(boxes: Floats, node: int, periods: Floats, origins: Floats, row: int
             return False
         if not low <= along <= high:
             gap = min(separation(along, low, periods[axis]), separation(along, high, periods[axis]))
+            if axis == len(periods) - 1:
+                gap *= origins[row, axis + 1] if high < NO_HEIGHT else 0.0
             total += gap * gap
     return total <= reach * reach
 
 
-@kernel
+@kernel(allocates=False)
 def tiles_in_reach(tiles: Tiles, origins: Floats, row: int, reach: float, found: Ints) -> int:
     """List in `found` the tiles that one observation may reach, and return how many they are."""
     boxes, periods = tiles.boxes, tiles.periods
@@ -113,9 +133,9 @@ def tiles_in_reach(tiles: Tiles, origins: Floats, row: int, reach: float, found:
     return count
 
 
-@kernel
-def observations_in_reach(tiles: Tiles, tile: int, origins: Floats, cutoffs: Floats, lists: Ints, held: Ints) -> Ints:
-    """The observations that may reach one tile, in their own order.
+@kernel(allocates=False)
+def observations_in_reach(tiles: Tiles, tile: int, origins: Floats, cutoffs: Floats, lists: Ints, held: Ints) -> int:
+    """List in the last row of `lists` the observations that may reach one tile, in order; return how many.
 
     Each node filters its parent's list. `lists` (levels, observations) keeps those along the last path, and
     `held` (levels, 2), zero at first, their nodes and lengths; so neighbouring tiles share most of the work.
@@ -132,7 +152,7 @@ def observations_in_reach(tiles: Tiles, tile: int, origins: Floats, cutoffs: Flo
                 lists[level, count] = row
                 count += 1
         held[level, 0], held[level, 1] = node, count
-    return lists[levels - 1, : held[levels - 1, 1]]
+    return held[levels - 1, 1]
 
 
 def search_space(tiles: Tiles, observation_count: int) -> tuple[Ints, Ints]:

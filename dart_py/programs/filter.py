@@ -4,31 +4,34 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.assimilation.cycle import Cycler
-from dart_py.assimilation.inflation import Inflation
+from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.random_numbers import perturbed_ensemble
+from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
-from dart_py.errors import DartError
+from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.qceff_table import SECTIONS
-from dart_py.formats.state_layout import StateLayout
-from dart_py.formats.state_reading import read_ensemble, read_field, read_start_time
+from dart_py.formats.state_reading import InputFiles, read_ensemble, read_inflation, read_start_time
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
+from dart_py.programs.external_model import advancing
 from dart_py.programs.progress import progress
-from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths, text_inputs
+from dart_py.programs.run_files import FailureFiles, SequenceFiles, model_for_files, schedule, state_paths, text_inputs
 from dart_py.programs.stage_files import StageFiles
-from dart_py.settings.programs import FilterSettings
+from dart_py.settings.programs import STAGES, FilterSettings
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +41,7 @@ StageListener = Callable[[str, int, Floats], None]
 @dataclass(frozen=True, eq=False)
 class FilterResult:
     ensemble: Floats
-    """The last analysis, as (members, elements)."""
+    """The last analysis, as (members, elements), with NaN where values are missing."""
     time: int
     """Its time, in seconds since day 0."""
     observations: ObsSequence
@@ -71,45 +74,45 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
 
 def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener | None) -> FilterResult:
     settings = read_filter_settings(namelist)
-    members_read = 1 if settings.perturb_from_single_instance else settings.ens_size
     namelist.refuse_misspelt_groups()
-    inputs = state_paths(namelist, settings, "input", 1 if settings.single_file_in else members_read)
+    one_file = settings.single_file_in or settings.perturb_from_single_instance
+    model, inputs = model_for_files(namelist, registry, settings, 1 if one_file else settings.ens_size)
     finals = []
     if "output" in settings.stages_to_write and (settings.single_file_out or settings.output_members):
-        finals = state_paths(namelist, settings, "output", 1 if settings.single_file_out else settings.ens_size)
-    model = preparation.choose_model(namelist, registry, inputs[0])
+        count = 1 if settings.single_file_out else settings.ens_size
+        finals = state_paths(namelist, settings, "output", count, len(model.domains))
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     namelist.account_for_the_rest()
 
-    obs_in, obs_out = (namelist.path(settings.obs_sequence_in_name), namelist.path(settings.obs_sequence_out_name))
+    obs_in = namelist.path(settings.obs_sequence_in_name)
+    obs_out = namelist.path(settings.obs_sequence_out_name)
     sequences = SequenceFiles(namelist, settings, table, obs_in)
-    obs_space = ObsSpace(namelist, model, table, sequences.sequence, settings.ens_size)
-    cycler = Cycler(settings, filter_kind, obs_space)
-    inflations = cycler.prior_inflation, cycler.posterior_inflation
-    for inflation in inflations:
-        _restart(inflation, namelist, model.layout, inputs[0] if settings.single_file_in else None)
-    cycler.require_capable_filter()
-    time = read_start_time(model.layout, inputs, settings.init_time)
-    windows = schedule(namelist, settings, sequences.sequence, time, model.time_step)
+    stored_time = read_start_time(model.domains, inputs, settings.init_time)
+    time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
+    if len(windows) > 1 and not settings.single_file_out and set(settings.stages_to_write) & set(STAGES[1:-1]):
+        log.info("Member files hold one time, so each stage's files will be those of its last output time.")
+    gaps = _read_members(namelist, settings, model, inputs)
+    ensemble = gaps.ensemble
+    obs_space = ObsSpace(namelist, model, table, sequences.sequence, gaps.members)
+    log.info(f"{len(ensemble)} members of {model.size} elements; {len(sequences.sequence)} observations.")
 
-    with Outputs([*text_inputs(namelist, settings), obs_in], inputs) as outputs:
+    outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
+    with outputs, advancing(namelist, settings, model, gaps) as advance:
+        cycler = Cycler(settings, filter_kind, obs_space, advance)
+        for inflation in cycler.inflations:
+            inflation.restart(partial(_read_restart, namelist, model.domains, inputs), model.masked)
+        cycler.require_capable_filter()
         obs_draft = outputs.draft(obs_out)
-        stages = StageFiles(namelist, model.layout, outputs, finals, inflations)
+        stages = StageFiles(namelist, model.domains, outputs, finals, cycler.inflations)
         failure_names = ["prior_forward_ope_errors000000", "post_forward_ope_errors000000"]
         failures = FailureFiles(namelist, outputs, failure_names * settings.output_forward_op_errors)
         obs_space.operators.failures = failures.failures if settings.output_forward_op_errors else None
-        ensemble = read_ensemble(model.layout, inputs, members_read, single_file=settings.single_file_in)
-        if settings.perturb_from_single_instance:
-            ensemble = perturbed_ensemble(ensemble[0], settings.ens_size, settings.perturbation_amplitude)
-        log.info(f"{settings.ens_size} members of {model.size} elements; {len(sequences.sequence)} observations.")
-        if all(np.array_equal(member, ensemble[0]) for member in ensemble[1:]):
-            log.warning("All the members are the same, so no observation can change them.")
         is_output_time = True
 
         def reached(stage: str) -> None:
             if is_output_time:
-                stages.write(stage, time, ensemble, cycler.inflation_copies)
+                stages.write(stage, time, ensemble, gaps)
             if on_stage:
                 on_stage(stage, time, ensemble)
 
@@ -126,19 +129,27 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
         sequences.write(final, obs_draft, obs_out)
         stages.finish()
         failures.write()
-    obs_space.warn_of_unused_types()
-    log.info(
-        "DART QC: " + "; ".join(f"{count} {qc.meaning} ({qc:d})" for qc, count in obs_space.counts().items()) + "."
-    )
-    return FilterResult(ensemble, time, final)
+    obs_space.warn_of_suspect_types()
+    counts = (f"{count} {qc.meaning} ({qc:d})" for qc, count in obs_space.counts().items())
+    log.info(f"DART QC: {'; '.join(counts)}.")
+    return FilterResult(gaps.first_members(ensemble, settings.ens_size), time, final)
 
 
-def _restart(inflation: Inflation, namelist: Namelist, layout: StateLayout, single_file: Path | None) -> None:
-    """Read the inflation from beside the members in a single file, or else from files of its own."""
-    for copy_name in inflation.restarted:
-        path = single_file or namelist.path(f"input_{copy_name}.nc")
-        field = read_field(layout, path, f"_{copy_name}" if single_file else "")
-        if copy_name.endswith("mean") and field.min() < 0:
-            place = layout.name_element(int(np.argmin(field)))
-            raise DartError(f"{path}: {copy_name} is {field.min()} at {place}; a factor cannot be negative.")
-        inflation.restart(copy_name, field)
+def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInterface, inputs: InputFiles) -> Gaps:
+    if not settings.perturb_from_single_instance:
+        ensemble = read_ensemble(model.domains, inputs, settings.ens_size)
+    elif model.perturbs_by_noise:
+        state = read_ensemble(model.domains, inputs, 1)[0]
+        ensemble = perturbed_ensemble(state, settings.ens_size, settings.perturbation_amplitude)
+    else:
+        raise namelist.error(settings.group_name, "perturb_from_single_instance", f"it is unsupported for {model.name}")
+    gaps = Gaps(model, ensemble)
+    if all(np.array_equal(member, gaps.ensemble[0]) for member in gaps.ensemble[1:]):
+        log.warning("All the members are the same, so no observation can change them.")
+    return gaps
+
+
+def _read_restart(namelist: Namelist, domains: Domains, inputs: InputFiles, copy_name: str, field: Floats) -> None:
+    """Inflation is beside the members in a single file, or else in files of its own."""
+    own_files = InputFiles([[namelist.path(name)] for name in domains.file_names(f"input_{copy_name}")])
+    read_inflation(domains, inputs if inputs.single_file else own_files, copy_name, field)

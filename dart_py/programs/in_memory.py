@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dart_py.assimilation.cycle import Cycler
+from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.windows import plan_windows, within_limits
@@ -21,18 +22,33 @@ from dart_py.formats.obs_seq import ObsSequence
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.filter import FilterResult, read_filter_settings
+from dart_py.settings.assimilation import AssimToolsSettings
 
+_MODEL_KEY = "convert_all_state_verticals_first"
 # The keys of &filter_nml that do not concern files, besides those for inflation.
 _FILTER_KEYS = ("compute_posterior", "num_output_obs_members")
 
 
 def load_model(model: str | type[ModelInterface], /, **settings: Any) -> ModelInterface:
-    """A model, by name or class, with the keys of its namelist group: `load_model("lorenz_96", forcing=10)`."""
+    """A model, by name or class, with the keys of its namelist group: `load_model("lorenz_96", forcing=10)`.
+
+    A dictionary is another group that the model reads: `location={"horiz_dist_only": False}`.
+    """
     plugin = Registry().require_sound().find(ModelInterface, model) if isinstance(model, str) else model
-    if plugin.settings_group is None and settings:
-        raise DartError(f"The model {plugin.name} has no settings, so it cannot take {', '.join(settings)}.")
-    group = plugin.settings_group.group_name if plugin.settings_group else "model_nml"
-    return preparation.build_model(plugin, Namelist.from_groups(**{group: settings}))
+    groups = {name: value for name, value in settings.items() if isinstance(value, Mapping)}
+    if keys := {name: value for name, value in settings.items() if name not in groups}:
+        if plugin.settings_group is None:
+            raise DartError(f"The model {plugin.name} has no settings, so it cannot take {', '.join(keys)}.")
+        groups[plugin.settings_group.group_name] = keys
+    namelist = Namelist.from_groups(**groups)
+    built = preparation.build_model(plugin, namelist)
+    if given := namelist.keys_given("assim_tools_nml"):
+        namelist.read(AssimToolsSettings)
+        if given != [_MODEL_KEY]:
+            raise DartError(f"Of assim_tools, a model takes {_MODEL_KEY} alone. The other keys go to analyse.")
+    for name in namelist.unread_groups():
+        raise DartError(f"The model {plugin.name} has no use for the group {name}.")
+    return built
 
 
 def analyse(
@@ -46,7 +62,8 @@ def analyse(
 ) -> FilterResult:
     """Assimilate observations into a copy of `ensemble`, (members, elements), as `filter` would.
 
-    `time` is the ensemble's, by default that of the first observation; the model advances to later windows.
+    `time` is the ensemble's, and the model advances from it to later windows. By default it is that of the
+    first observation or, for a model that cannot advance, the middle of their span.
     Other keywords are namelist groups: `assim_tools={"cutoff": 0.1}`. Every type present is assimilated
     unless `obs_kind` lists some.
     """
@@ -57,8 +74,10 @@ def analyse(
     states = as_floats(ensemble, "The ensemble")
     if states.ndim != 2 or len(states) < 2 or states.shape[1] != model.size:
         raise DartError(f"The ensemble must have shape (2 or more members, {model.size}), not {states.shape}.")
-    for member, element in np.argwhere(~np.isfinite(states))[:1]:
-        raise DartError(f"In the ensemble, {model.layout.name_element(element)} of member {member + 1} is not finite.")
+    gaps = Gaps(model, states)
+    for member, element in np.argwhere(~np.isfinite(gaps.ensemble))[:1]:
+        place = model.domains.name_element(element)
+        raise DartError(f"In the ensemble, {place} of member {gaps.members[member] + 1} is not finite.")
     observations = within_limits(observations, None, None)
     namelist = _namelist(observations, groups)
     settings = read_filter_settings(namelist)
@@ -69,15 +88,18 @@ def analyse(
         raise DartError(f"An analysis has no use for the group {name}.{suggestion(name, namelist.groups_read())}")
     namelist.account_for_the_rest()
 
-    obs_space = ObsSpace(namelist, model, table, observations, len(states))
+    obs_space = ObsSpace(namelist, model, table, observations, gaps.members)
     cycler = Cycler(settings, filter_kind, obs_space)
     cycler.require_capable_filter()
-    time = int(observations.times[0] if time is None else time)
+    if time is None:
+        first, last = observations.times.min(), observations.times.max()
+        time = first if model.can_advance else (first + last) // 2
+    time = int(time)
     for window in plan_windows(observations, time, model.time_step):
-        cycler.cycle(states, time, window, lambda stage: None)
+        cycler.cycle(gaps.ensemble, time, window, lambda stage: None)
         time = window.time
-    obs_space.warn_of_unused_types()
-    return FilterResult(states, time, obs_space.final_sequence(observations))
+    obs_space.warn_of_suspect_types()
+    return FilterResult(gaps.first_members(gaps.ensemble, len(states)), time, obs_space.final_sequence(observations))
 
 
 def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]) -> Namelist:
@@ -85,8 +107,9 @@ def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]
     for key in given.keys_given("filter_nml"):
         if key not in _FILTER_KEYS and (not key.startswith("inf_") or key.endswith("restart")):
             raise given.error("filter_nml", key, f"without files, the keys are inf_*, {' and '.join(_FILTER_KEYS)}")
-    if "model" in given.keys_given("dart_py_nml") or given.keys_given("model_nml"):
-        raise DartError("The model is the first argument, and its settings go to load_model.")
+    for_model = given.keys_given("model_nml") + given.keys_given("location_nml")
+    if for_model or "model" in given.keys_given("dart_py_nml") or _MODEL_KEY in given.keys_given("assim_tools_nml"):
+        raise DartError(f"The model is the first argument. Its settings, location and {_MODEL_KEY} go to load_model.")
     named = {full_group_name(name): dict(values) for name, values in groups.items()}
     if not {"assimilate_these_obs_types", "evaluate_these_obs_types"} & set(given.keys_given("obs_kind_nml")):
         present = [observations.type_name(kind) for kind in np.unique(observations.kinds).tolist() if kind >= 0]

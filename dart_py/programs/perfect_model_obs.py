@@ -3,11 +3,13 @@
 import logging
 import os
 from collections.abc import Callable, Iterable
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.synthetic import Synthesizer
 from dart_py.contracts.model_interface import ModelInterface
@@ -17,12 +19,14 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.qceff_table import SECTIONS
-from dart_py.formats.state_reading import read_ensemble, read_start_time
+from dart_py.formats.state_layout import FileRole
+from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
 from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
+from dart_py.programs.external_model import advancing
 from dart_py.programs.progress import progress
-from dart_py.programs.run_files import FailureFiles, SequenceFiles, schedule, state_paths, text_inputs
+from dart_py.programs.run_files import FailureFiles, SequenceFiles, model_for_files, schedule, state_paths, text_inputs
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import PerfectModelObsSettings
 
@@ -43,37 +47,42 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
         namelist.read(group)
     namelist.refuse_misspelt_groups()
     preparation.require_plain_qceff_table(namelist, SECTIONS[:1])
-    inputs = state_paths(namelist, settings, "input", 1) if settings.read_input_state_from_file else []
-    model = preparation.choose_model(namelist, registry, *inputs)
+    if settings.read_input_state_from_file:
+        model, inputs = model_for_files(namelist, registry, settings, 1)
+    else:
+        model, inputs = preparation.choose_model(namelist, registry), InputFiles()
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     namelist.account_for_the_rest()
 
     obs_in, obs_out = (namelist.path(settings.obs_seq_in_file_name), namelist.path(settings.obs_seq_out_file_name))
     sequences = SequenceFiles(namelist, settings, table, obs_in)
     synthesizer = Synthesizer(model, table, sequences.sequence)
-    time, truth = _initial_truth(settings, model, inputs)
-    windows = schedule(namelist, settings, sequences.sequence, time, model.time_step)
+    stored_time, gaps = _initial_truth(settings, model, inputs)
+    time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
+    truth = gaps.ensemble
 
-    with Outputs([*text_inputs(namelist, settings), obs_in], inputs) as outputs:
+    outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
+    with outputs, advancing(namelist, settings, model, gaps) as advance:
         obs_draft = outputs.draft(obs_out)
         write_final = _final_writer(namelist, settings, model, outputs)
         history = None
         if settings.single_file_out:
-            history = SeriesFile(model.layout, namelist.path("true_state.nc"), outputs, namelist.text)
+            paths = [namelist.path(name) for name in model.domains.file_names("true_state")]
+            history = SeriesFile(model.domains, paths, outputs, namelist.text)
         failures = FailureFiles(namelist, outputs, ["forward_op_errors0"] * settings.output_forward_op_errors)
         synthesizer.operators.failures = failures.failures if settings.output_forward_op_errors else None
         with progress("perfect_model_obs", len(windows)) as cycle_done:
             for number, window in enumerate(windows):
-                synthesizer.observe(truth, time, window)
+                synthesizer.observe(truth, time, window, advance)
                 time = window.time
                 if history and (settings.is_output_time(number) or window is windows[-1]):
-                    history.append(time, truth, {})
+                    history.append(time, gaps.first_members(truth, 1), {})
                 if on_truth:
                     on_truth(time, truth[0])
                 cycle_done()
         observed = synthesizer.observed_sequence(sequences.sequence)
         sequences.write(observed, obs_draft, obs_out)
-        write_final(time, truth)
+        write_final(time, gaps.first_members(truth, 1))
         if history:
             history.flush()
         failures.write()
@@ -85,13 +94,15 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
     return observed
 
 
-def _initial_truth(settings: PerfectModelObsSettings, model: ModelInterface, inputs: list[Path]) -> tuple[int, Floats]:
-    if inputs:
-        time = read_start_time(model.layout, inputs, settings.init_time)
-        return time, read_ensemble(model.layout, inputs, 1, single_file=settings.single_file_in)
+def _initial_truth(
+    settings: PerfectModelObsSettings, model: ModelInterface, inputs: InputFiles
+) -> tuple[int | None, Gaps]:
+    if inputs.paths:
+        time = read_start_time(model.domains, inputs, settings.init_time)
+        return time, Gaps(model, read_ensemble(model.domains, inputs, 1))
     if settings.init_time:
         log.warning("init_time_days and init_time_seconds apply to a state from a file. As in DART, this starts at 0.")
-    return 0, np.array(model.initial_state(), dtype=np.float64).reshape(1, model.size)
+    return 0, Gaps(model, np.array(model.initial_state(), dtype=np.float64).reshape(1, model.size))
 
 
 def _final_writer(
@@ -99,12 +110,12 @@ def _final_writer(
 ) -> Callable[[int, Floats], None]:
     if not settings.write_output_state_to_file:
         return lambda time, truth: None
-    path = state_paths(namelist, settings, "output", 1)[0]
+    paths = [files[0] for files in state_paths(namelist, settings, "output", 1, len(model.domains))]
     if not settings.single_file_out:
         single_precision = namelist.read(StateVectorIoSettings).single_precision_output
-        file = StateFile(model.layout, path, outputs, single_precision=single_precision, may_replace_input=True)
+        file = StateFile(model.domains, paths, outputs, FileRole(final=True, single_precision=single_precision))
         return lambda time, truth: file.write(time, truth[0])
-    series = SeriesFile(model.layout, path, outputs, namelist.text, may_replace_input=True)
+    series = SeriesFile(model.domains, paths, outputs, namelist.text, final=True)
 
     def write(time: int, truth: Floats) -> None:
         series.append(time, truth, {})

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 from collections.abc import Sequence
-from pathlib import Path
 
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.model_interface import ModelInterface, declaration_faults
@@ -20,7 +19,7 @@ from dart_py.settings.location import LocationSettings
 log = logging.getLogger(__name__)
 
 NAMELIST_NAME = "input.nml"
-_NO_FIT = "no model fits both this group and the state files; name one in &dart_py_nml model."
+_NO_FIT = "no model fits both this group and the first input files; name one in &dart_py_nml model."
 SHARED_GROUPS = (
     assimilation.AlgorithmInfoSettings,
     assimilation.ObsKindSettings,
@@ -41,16 +40,19 @@ FILTER_GROUPS = (
 )
 
 
-def choose_model(namelist: Namelist, registry: Registry, state_file: Path | None = None) -> ModelInterface:
-    """The model that the namelist names, or else the only one that fits it and the state file."""
+def choose_model(namelist: Namelist, registry: Registry) -> ModelInterface:
+    """The model that the namelist names, or else the only one that fits it and the first input file."""
     if name := namelist.read(DartPySettings).model:
         try:
             plugin = registry.find(ModelInterface, name)
         except DartError as problem:
             raise namelist.error("dart_py_nml", "model", str(problem)) from problem
         return build_model(plugin, namelist)
-    models = registry.of_sort(ModelInterface)
-    with netcdf.reading(state_file) if state_file else contextlib.nullcontext() as dataset:
+    models, state_file = (
+        registry.of_sort(ModelInterface),
+        next((paths[0] for paths in namelist.input_files.paths), None),
+    )
+    with netcdf.read_netcdf(state_file) if state_file else contextlib.nullcontext() as dataset:
         fitting = [model for model in models if model.fits(namelist, dataset)]
         names = set(dataset.variables) if dataset else None
     if len(fitting) > 1 and names:
@@ -68,15 +70,19 @@ def build_model(plugin: type[ModelInterface], namelist: Namelist) -> ModelInterf
     model = plugin(namelist)
     for fault in declaration_faults(model):
         raise PluginError(f"The model interface {model.name} breaks its contract: {fault}.")
+    if not model.geometry.spherical and namelist.keys_given(LocationSettings.group_name):
+        log.info(f"Without effect on results: &location_nml, since {model.name} is not on the sphere.")
     return model
 
 
 def _has_variables(plugin: type[ModelInterface], namelist: Namelist, names: set[str]) -> bool:
+    unread = Namelist(namelist.text, folder=namelist.folder)
+    unread.input_files = namelist.input_files
     try:
-        trial = plugin(Namelist(namelist.text, folder=namelist.folder))
+        trial = plugin(unread)
     except DartError:
         return True  # its own message will be the useful one
-    return all(variable.name in names for variable in trial.variables)
+    return all(variable.name in names for variable in trial.domains.layouts[0].variables)
 
 
 def _no_fit(namelist: Namelist, models: Sequence[type[ModelInterface]]) -> DartError:

@@ -4,16 +4,21 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.windows import Window, plan_windows, within_limits
+from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import Outputs
+from dart_py.formats.state_reading import InputFiles
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import describe_time
-from dart_py.programs.preparation import NAMELIST_NAME
+from dart_py.plugins import Registry
+from dart_py.programs.preparation import NAMELIST_NAME, choose_model
 from dart_py.settings.assimilation import AlgorithmInfoSettings, listed
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.housekeeping import ObsSequenceSettings
@@ -24,30 +29,49 @@ log = logging.getLogger(__name__)
 _SUSPICIOUS_STEPS = 100_000
 
 
-def state_paths(namelist: Namelist, settings: CyclingSettings, direction: str, count: int) -> list[Path]:
-    """The first `count` 'input' or 'output' files, named in the namelist or in a list that it names."""
+def state_paths(
+    namelist: Namelist, settings: CyclingSettings, direction: str, count: int, domains: int | None = None
+) -> list[list[Path]]:
+    """The `count` 'input' or 'output' files of each domain: of all that are named, or of exactly `domains`."""
     files_key, list_key = f"{direction}_state_files", f"{direction}_state_file_list"
     names, lists = listed(getattr(settings, files_key)), listed(getattr(settings, list_key, ()))
 
-    def error(key: str, cause: str) -> DartError:
-        return namelist.error(settings.group_name, key, cause)
+    def error(cause: str) -> DartError:
+        return namelist.error(settings.group_name, list_key if lists else files_key, cause)
 
     if names and lists:
-        raise error(list_key, f"give this or {files_key}, not both")
-    if len(lists) > 1:
-        raise error(list_key, f"it names {len(lists)} lists, but the model has one domain")
-    if lists:
-        names = tuple(read_file_list(namelist.path(lists[0])))
-    elif not names:
-        raise error(files_key, "no file is named" + f", here or through {list_key}" * hasattr(settings, list_key))
-    if len(names) < count:
-        single_key = f"single_file_{direction.removesuffix('put')}"
-        raise error(
-            list_key if lists else files_key,
-            f"{lists[0] if lists else 'it'} names {len(names)} of the {count} files needed"
-            + f". If all the members are in one file, set {single_key} = .true" * (count > 1),
-        )
-    return [namelist.path(name) for name in names[:count]]
+        raise error(f"give this or {files_key}, not both")
+    if not names and not lists:
+        raise error("no file is named" + f", here or through {list_key}" * hasattr(settings, list_key))
+    sources = [(name, read_file_list(namelist.path(name))) for name in lists]
+    sources += [
+        ("it", list(names[at : at + count])) for at in range(0, max(len(names) - count, 0) + bool(names), count)
+    ]
+    for source, group in sources:
+        if len(group) < count:
+            advice = f". If all the members are in one file, set single_file_{direction.removesuffix('put')} = .true"
+            raise error(f"{source} names {len(group)} of the {count} files needed" + advice * (count > 1))
+    if domains is not None:
+        if len(sources) < domains or len(lists) > domains:
+            raise error(f"it gives files for {len(sources)} of the model's {domains} domains")
+        sources = sources[:domains]
+        if unused := len(names) - count * domains if names else sum(len(group) - count for _, group in sources):
+            log.info(f"{unused} more {direction} files are named than are needed. As in DART, they are not used.")
+    paths = [[namelist.path(name) for name in group[:count]] for _, group in sources]
+    for group_paths in paths if direction == "input" else ():
+        if len(set(group_paths)) < count:
+            log.warning(f"{max(group_paths, key=group_paths.count)} is named as more than one member.")
+    return paths
+
+
+def model_for_files(
+    namelist: Namelist, registry: Registry, settings: CyclingSettings, count: int
+) -> tuple[ModelInterface, InputFiles]:
+    """The model, which may take its grid from the input files; and those of its domains, `count` each."""
+    namelist.input_files = InputFiles(state_paths(namelist, settings, "input", count), settings.single_file_in)
+    model = choose_model(namelist, registry)
+    paths = state_paths(namelist, settings, "input", count, len(model.domains))
+    return model, InputFiles(paths, settings.single_file_in)
 
 
 def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
@@ -58,23 +82,37 @@ def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
 
 
 def schedule(
-    namelist: Namelist, settings: CyclingSettings, sequence: ObsSequence, start: int, step: int
-) -> list[Window]:
+    namelist: Namelist, settings: CyclingSettings, model: ModelInterface, sequence: ObsSequence, start: int | None
+) -> tuple[int, list[Window]]:
+    """The time of the states, and the windows. States of no one time are put amid the observations."""
+    step = model.time_step
+    if start is None:
+        start = int(sequence.times.min() + sequence.times.max()) // 2
+        log.info(f"The states have no one time, so they are taken to be at {describe_time(start)}.")
+    can_advance = settings.async_ or model.can_advance
+    if not can_advance or not (settings.async_ or settings.single_file_out):
+        apart = 2 * (sequence.times - start)
+        for row in np.flatnonzero((apart > step) | ((apart <= -step) & (not can_advance)))[:1]:
+            facts = (
+                f"The states are at {describe_time(start)}, and their window runs from "
+                f"{describe_time(max(start - (step - 1) // 2, 0))} to {describe_time(start + step // 2)}, but "
+                f"{sequence.describe(row)} is at {describe_time(sequence.times[row])}"
+            )
+            if can_advance:
+                raise namelist.error(
+                    settings.group_name, "single_file_out", f"it must be .true. for the model to advance. {facts}"
+                )
+            raise DartError(
+                f"{facts}. The model {model.name} does not advance by itself. Check init_time_days; or widen the "
+                "window in &model_nml, leave observations out with first_obs_days and last_obs_days, or set async = 2."
+            )
     windows = plan_windows(sequence, start, step)
-    if not settings.single_file_out and (later := next((w for w in windows if w.time > start), None)):
-        raise namelist.error(
-            settings.group_name,
-            "single_file_out",
-            f"it must be .true. for the model to advance. The states are at {describe_time(start)}, and their "
-            f"window ends at {describe_time(start + step // 2)}, but {sequence.describe(later.rows.start)} is at "
-            f"{describe_time(sequence.times[later.rows.start])}",
-        )
     if (steps := (windows[0].time - start) // step) > _SUSPICIOUS_STEPS:
         log.warning(
             f"The model will take {steps} steps from {describe_time(start)} to reach the first observation, at "
             f"{describe_time(sequence.times[0])}. Check init_time_days."
         )
-    return windows
+    return start, windows
 
 
 class SequenceFiles:

@@ -1,14 +1,16 @@
 """The state files that `filter` writes at each stage, under DART's names."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.inflation import Inflation
 from dart_py.assimilation.moments import mean_and_spread
+from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.state_layout import StateLayout
+from dart_py.formats.state_layout import FileRole
 from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import STAGES, FilterSettings
@@ -18,58 +20,58 @@ class StageFiles:
     def __init__(
         self,
         namelist: Namelist,
-        layout: StateLayout,
+        domains: Domains,
         outputs: Outputs,
-        final_paths: Sequence[Path],
+        final_paths: Sequence[Sequence[Path]],
         inflations: Sequence[Inflation],
     ) -> None:
+        """`final_paths` has, for each domain, one file a member or a single file."""
         settings = namelist.read(FilterSettings)
         single_precision = namelist.read(StateVectorIoSettings).single_precision_output
+        self._inflations = inflations
         self._moments = ["mean"] * settings.output_mean + ["sd"] * settings.output_sd
         self._members: dict[str, int] = {}
         self._series: dict[str, SeriesFile] = {}
-        self._member_files: dict[str, list[StateFile]] = {}
-        self._copy_files: dict[str, dict[str, StateFile]] = {}
+        self._files: dict[str, dict[FileRole, StateFile]] = {}
 
-        def state_file(path: Path, copy_name: str = "", *, final: bool = False) -> StateFile:
-            return StateFile(
-                layout, path, outputs, copy_name=copy_name, single_precision=single_precision, may_replace_input=final
-            )
+        def named(stem: str) -> list[Path]:
+            return [namelist.path(name) for name in domains.file_names(stem)]
 
         for stage in (stage for stage in STAGES if stage in settings.stages_to_write):
             final = stage == "output"
             count = settings.ens_size if final else min(settings.num_output_state_members, settings.ens_size)
             self._members[stage] = count = count if settings.output_members else 0
             if settings.single_file_out:
-                path = final_paths[0] if final else namelist.path(f"{stage}.nc")
-                self._series[stage] = SeriesFile(layout, path, outputs, namelist.text, may_replace_input=final)
+                paths = [files[0] for files in final_paths] if final else named(stage)
+                self._series[stage] = SeriesFile(domains, paths, outputs, namelist.text, final=final)
                 continue
             # The input stage's members, and any inflation that was read, are the input files themselves.
-            numbers = range(0 if stage == "input" else count)
-            paths = (final_paths[n] if final else namelist.path(f"{stage}_member_{n + 1:04d}.nc") for n in numbers)
-            self._member_files[stage] = [state_file(path, final=final) for path in paths]
-            names = self._moments + [
-                name
-                for inflation in inflations
-                for name in inflation.copies
-                if stage != "input" or name not in inflation.restarted
-            ]
-            self._copy_files[stage] = {name: state_file(namelist.path(f"{stage}_{name}.nc"), name) for name in names}
+            by_role = {}
+            for number in range(0 if stage == "input" else count):
+                paths = [files[number] for files in final_paths] if final else named(f"{stage}_member_{number + 1:04d}")
+                by_role[FileRole("", number, final, single_precision)] = paths
+            inflation_names = (
+                name for each in inflations for name in each.copies if stage != "input" or name not in each.restarted
+            )
+            for name in (*self._moments, *inflation_names):
+                by_role[FileRole(name, 0, final, single_precision)] = named(f"{stage}_{name}")
+            self._files[stage] = {role: StateFile(domains, paths, outputs, role) for role, paths in by_role.items()}
 
-    def write(self, stage: str, time: int, ensemble: Floats, inflation: Mapping[str, Floats]) -> None:
+    def write(self, stage: str, time: int, ensemble: Floats, gaps: Gaps) -> None:
         if stage not in self._members:
             return
-        copies = dict(inflation)
+        copies = {}
         if self._moments:
             mean, spread = mean_and_spread(ensemble)
-            copies = {name: mean if name == "mean" else spread for name in self._moments} | copies
+            copies = {name: mean if name == "mean" else spread for name in self._moments}
+        for inflation in self._inflations:
+            copies |= inflation.copies
+        copies = {name: gaps.masked(field) for name, field in copies.items()}
         if stage in self._series:
-            self._series[stage].append(time, ensemble[: self._members[stage]], copies)
+            self._series[stage].append(time, gaps.first_members(ensemble, self._members[stage]), copies)
             return
-        for file, member in zip(self._member_files[stage], ensemble, strict=False):
-            file.write(time, member)
-        for name, file in self._copy_files[stage].items():
-            file.write(time, copies[name])
+        for role, file in self._files[stage].items():
+            file.write(time, copies[role.copy_name] if role.copy_name else gaps.member(ensemble, role.member))
 
     def finish(self) -> None:
         for series in self._series.values():

@@ -15,7 +15,7 @@ from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.state_reading import read_ensemble
+from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
@@ -35,9 +35,11 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
     twin = namelist.read(TwinExperimentSettings)
     perfect, filtering = namelist.read(PerfectModelObsSettings), namelist.read(FilterSettings)
     model = preparation.choose_model(namelist, registry)
+    if not model.can_advance or len(model.domains) > 1:
+        raise DartError(f"A twin experiment needs a model of one domain that advances by itself, unlike {model.name}.")
     network_path = namelist.path(perfect.obs_seq_in_file_name)
-    truth_paths = state_paths(namelist, perfect, "input", 1) if perfect.read_input_state_from_file else []
-    ensemble_path = state_paths(namelist, filtering, "input", 1)[0]
+    truth_paths = state_paths(namelist, perfect, "input", 1)[0] if perfect.read_input_state_from_file else []
+    ensemble_path = state_paths(namelist, filtering, "input", 1)[0][0]
     missing = [path for path in (network_path, *truth_paths, ensemble_path) if not path.exists()]
     if set(truth_paths) & set(missing) and ensemble_path not in missing:
         raise DartError(f"{ensemble_path}: this ensemble needs its truth, {truth_paths[0]}. Supply both or neither.")
@@ -59,7 +61,7 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
         with Outputs() as outputs:
             for path, states in (*((path, truth) for path in truth_paths), (ensemble_path, ensemble)):
                 if path in missing:
-                    file = SeriesFile(model.layout, path, outputs, "")
+                    file = SeriesFile(model.domains, [path], outputs, "")
                     file.append(start, states, {})
                     file.flush()
     return missing
@@ -73,7 +75,7 @@ def _truth(
     generator: "np.random.Generator",
 ) -> Floats:
     if paths and paths[0] not in missing:
-        return read_ensemble(model.layout, paths, 1, single_file=True)
+        return read_ensemble(model.domains, InputFiles([paths], single_file=True), 1)
     truth = np.array(model.initial_state(), dtype=np.float64).reshape(1, model.size)
     if paths:
         truth += _SEED_NOISE * generator.standard_normal(model.size)
@@ -96,10 +98,7 @@ def _network(
     if twin.network == "even":
         locations = model.locations[np.arange(twin.obs_count) * model.size // twin.obs_count]
     else:
-        wraps = np.isfinite(model.geometry.periods)
-        low = np.where(wraps, 0, model.locations.min(axis=0))
-        high = np.where(wraps, model.geometry.periods, model.locations.max(axis=0))
-        locations = generator.uniform(low, high, (twin.obs_count, len(wraps)))
+        locations = model.geometry.random_locations(model.locations, twin.obs_count, generator)
     times = start + twin.steps_per_cycle * model.time_step * np.arange(1, twin.cycles + 1)
     return ObsSequence.from_arrays(
         obs_type,

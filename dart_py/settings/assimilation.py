@@ -35,7 +35,9 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
     rectangular_quadrature: bool = key(True, "For the rank histogram filter.", support="no effect")
     gaussian_likelihood_tails: bool = key(False, "For the rank histogram filter.", support="no effect")
     convert_all_obs_verticals_first: bool = key(True, "They always are.", support="no effect")
-    convert_all_state_verticals_first: bool = key(False, "They always are.", support="no effect")
+    convert_all_state_verticals_first: bool = key(
+        False, "WRF: convert each element's own level, and not as if it were an observation's."
+    )
     close_obs_caching: bool = key(True, "Tunes DART's neighbour search.", support="no effect")
     distribute_mean: bool = key(False, "Tunes DART's use of memory.", support="no effect")
     print_every_nth_obs: int = key(0, "More log lines.", support="no effect")

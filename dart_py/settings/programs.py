@@ -13,8 +13,10 @@ class CyclingSettings(NamelistGroup):
     """The keys that the two programs share."""
 
     single_file_in: bool = key(False, "All members are in one input file.")
-    single_file_out: bool = key(False, "All members and times go in one file a stage. Needed to cycle.")
-    input_state_files: tuple[str, ...] = key((), "The input files.")
+    single_file_out: bool = key(
+        False, "All members and times go in one file a stage. Needed to advance with async = 0."
+    )
+    input_state_files: tuple[str, ...] = key((), "The input files: all those of the first domain, then the next.")
     output_state_files: tuple[str, ...] = key((), "The files for the final states.")
     output_interval: int = key(1, "Write states at every nth assimilation time; never if 0 or less.")
     init_time_days: int = key(0, "The time of the input states. If negative, the files' time.")
@@ -24,9 +26,9 @@ class CyclingSettings(NamelistGroup):
     last_obs_days: int = key(-1, "Leave out observations after this time. If negative, none.")
     last_obs_seconds: int = key(-1, "See last_obs_days.")
     output_forward_op_errors: bool = key(False, "Write the codes of failed forward operators to a file.")
-    async_: int = key(0, "Advancing the model by a script.", support="unsupported")
-    adv_ens_command: str = key("./advance_model.csh", "The script for async.", support="no effect")
-    tasks_per_model_advance: int = key(1, "MPI tasks for each run of that script.", support="no effect")
+    async_: int = key(0, "0 advances the model in Python, and 2 by a script. 4 is unsupported.", choices=(0, 2))
+    adv_ens_command: str = key("./advance_model.csh", "The script for async = 2: a line for the shell.")
+    tasks_per_model_advance: int = key(1, "Cores that one run of that script takes.", minimum=1)
     obs_window_days: int = key(-1, "Unused in DART too.", support="no effect")
     obs_window_seconds: int = key(-1, "Unused in DART too.", support="no effect")
     trace_execution: bool = key(False, "More log lines.", support="no effect")
@@ -71,8 +73,8 @@ class PerfectModelObsSettings(CyclingSettings, name="perfect_model_obs_nml"):
 
 class FilterSettings(CyclingSettings, name="filter_nml"):
     ens_size: int = key(20, "The number of members.", minimum=2)
-    input_state_file_list: tuple[str, ...] = key((), "A file that lists the input files.")
-    output_state_file_list: tuple[str, ...] = key((), "A file that lists the files for the final states.")
+    input_state_file_list: tuple[str, ...] = key((), "For each domain, a file that lists its input files.")
+    output_state_file_list: tuple[str, ...] = key((), "The same for the final states.")
     obs_sequence_in_name: str = key("obs_seq.out", "The observations.")
     obs_sequence_out_name: str = key("obs_seq.final", "The observations with their priors and posteriors.")
     stages_to_write: tuple[str, ...] = key(("output",), "The stages to write.", choices=(*STAGES, "null", ""))

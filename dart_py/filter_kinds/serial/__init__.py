@@ -4,6 +4,9 @@ Increments in observation space never depend on the state, so the filter first r
 alone and records each one's update. Each tile of the state then replays the updates that reach it, in order.
 """
 
+import weakref
+from collections.abc import Callable
+
 import numpy as np
 
 from dart_py.arrays import Floats
@@ -23,7 +26,8 @@ class SerialFilter(FilterKind):
     takes_predictors = True
     adapts_inflation = True
 
-    _tiled: tuple[Floats, Tiles] | None = None
+    _tiled: tuple[Callable[[], Floats | None], Tiles] | None = None
+    """The tiles, and a weak reference to the locations that they were made from."""
 
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
         updates = record_updates(window, self.model.geometry, assimilate=True)
@@ -35,10 +39,14 @@ class SerialFilter(FilterKind):
 
     def _tiles(self, ensemble: Floats) -> Tiles:
         locations, geometry = self.model.localization_locations(ensemble), self.model.geometry
-        if self._tiled is None or self._tiled[0] is not locations:
-            if np.shape(locations) != self.model.locations.shape or not geometry.contains(locations).all():
+        if self._tiled is None or self._tiled[0]() is not locations:
+            self._tiled = None
+            if (
+                np.shape(locations) != (self.model.size, len(geometry.periods))
+                or not geometry.contains(locations).all()
+            ):
                 raise PluginError(f"The model {self.model.name} must give each element a location to localize by.")
-            self._tiled = locations, make_tiles(geometry.points(locations), geometry.periods)
+            self._tiled = weakref.ref(locations), make_tiles(geometry, locations)
         return self._tiled[1]
 
 

@@ -11,7 +11,7 @@ from dart_py.errors import PluginError
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, VALUE, Updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.space import Geometry
-from dart_py.geometry.tiles import Tiles, make_tiles, tile_count, tiles_in_reach
+from dart_py.geometry.tiles import Tiles, make_origins, make_tiles, tile_count, tiles_in_reach
 
 # Predictors whose spread is below this fraction of their size vary by rounding alone.
 _ROUNDING = 1e-13
@@ -26,7 +26,7 @@ def record_updates(window: WindowPriors, geometry: Geometry, *, assimilate: bool
     first_rows, priors = _lay_out_priors(window, own_steps)
     evidence = np.empty((count, 4))
     evidence.T[:] = window.innovations, window.prior_variances, window.error_variances, window.values
-    origins = np.array(window.locations, dtype=np.float64, order="C")
+    origins = make_origins(geometry, window.locations, window.vertical_scales)
     updates = Updates(
         first_rows,
         priors,
@@ -38,7 +38,7 @@ def record_updates(window: WindowPriors, geometry: Geometry, *, assimilate: bool
         window.localization,
         assimilate,
     )
-    tiles = make_tiles(geometry.points(origins), geometry.periods)
+    tiles = make_tiles(geometry, window.locations)
     recorded = np.zeros(count, dtype=bool)
     scratch = np.empty(tile_count(tiles), np.int64), np.empty(tiles.width), np.empty(len(priors))
     turns = [(int(at), batch, index) for batch in own_steps for index, at in enumerate(batch.positions)]
@@ -90,7 +90,7 @@ def _record_own_step(updates: Updates, position: int, batch: Batch, index: int) 
     updates.increments[rows] = increments - updates.shifts[rows, None]
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=False)
 def _record_eakf(basis: Floats, increments: Floats, value: float, error_variance: float) -> float:
     """Turn a prior into its row of the record, and return the row's shift."""
     members = len(basis)
@@ -115,7 +115,7 @@ def _record_eakf(basis: Floats, increments: Floats, value: float, error_variance
     return variance / total * (value - (base + offset)) / norm
 
 
-@kernel(inline=True, reorder=True)
+@kernel(inline=True, reorder=True, allocates=False)
 def _regress(updates: Updates, position: int, target: int, weight: float, slopes: Floats) -> None:
     """Apply one observation's update to the prior in row `target`."""
     basis, increments = updates.basis, updates.increments
@@ -131,7 +131,7 @@ def _regress(updates: Updates, position: int, target: int, weight: float, slopes
             basis[target, member] += slope * (shift + increments[row, member])
 
 
-@kernel
+@kernel(allocates=False)
 def _sweep(
     updates: Updates, tiles: Tiles, start: int, stop: int, recorded: Bools, found: Ints, weights: Floats, slopes: Floats
 ) -> None:
@@ -149,7 +149,7 @@ def _sweep(
         for index in range(tiles_in_reach(tiles, updates.origins, position, 2 * cutoff, found)):
             first = found[index] * tiles.width
             lanes = weights[: min(tiles.width, len(order) - first)]
-            weigh_tile(lanes, tiles.points, first, origin, tiles.periods, cutoff, updates.localization)
+            weigh_tile(lanes, tiles, first, origin, cutoff, updates.localization)
             for lane in range(len(lanes)):
                 later = order[first + lane]
                 if later > position and lanes[lane] > 0:

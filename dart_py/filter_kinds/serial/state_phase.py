@@ -35,7 +35,7 @@ def replay_updates(ensemble: Floats, tiles: Tiles, updates: Updates, inflation: 
     share(replay, tile_count(tiles), ensemble.size * min(count, 100))
 
 
-@kernel
+@kernel(allocates=False)
 def _replay(
     ensemble: Floats,
     tiles: Tiles,
@@ -51,7 +51,7 @@ def _replay(
     adaptive = len(inflation.mean) > 0
     for tile in range(start, stop):
         reaching = observations_in_reach(tiles, tile, updates.origins, updates.cutoffs, lists, held)
-        if len(reaching) == 0:
+        if reaching == 0:
             continue
         first = tile * tiles.width
         elements = tiles.order[first : first + tiles.width]
@@ -64,10 +64,10 @@ def _replay(
             )
             lanes[_APPLIED_ROOT, lane] = np.sqrt(lanes[_FACTOR, lane])
         weights = lanes[_WEIGHT, :width]
-        for index in range(len(reaching)):
-            position = reaching[index]
+        for index in range(reaching):
+            position = lists[len(lists) - 1, index]
             origin, cutoff = updates.origins[position], updates.cutoffs[position]
-            if not weigh_tile(weights, tiles.points, first, origin, tiles.periods, cutoff, updates.localization):
+            if not weigh_tile(weights, tiles, first, origin, cutoff, updates.localization):
                 continue
             first_row = updates.first_rows[position]
             rows = updates.first_rows[position + 1] - first_row
@@ -90,7 +90,7 @@ def _replay(
             )
 
 
-@kernel
+@kernel(allocates=False)
 def _load(ensemble: Floats, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
     """Anomalies are taken by way of the first member, so that members that agree give exact zeros."""
     members, width = len(ensemble), len(elements)
@@ -110,7 +110,7 @@ def _load(ensemble: Floats, elements: Ints, anomalies: Floats, lanes: Floats) ->
         mean[lane] += base[lane]
 
 
-@kernel
+@kernel(allocates=False)
 def _store(ensemble: Floats, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
     """An element that no observation changed keeps every bit."""
     for member in range(len(ensemble)):
@@ -119,7 +119,7 @@ def _store(ensemble: Floats, elements: Ints, anomalies: Floats, lanes: Floats) -
                 ensemble[member, elements[lane]] = lanes[_MEAN, lane] + anomalies[member, lane]
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=False)
 def _project(anomalies: Floats, basis: Floats, slopes: Floats, squares: Floats) -> None:
     """Each lane's product with `basis`, and with itself. Four members at a time saves stores of the sums."""
     members, width = len(anomalies), len(slopes)
@@ -137,7 +137,7 @@ def _project(anomalies: Floats, basis: Floats, slopes: Floats, squares: Floats) 
             squares[lane] += anomalies[m, lane] * anomalies[m, lane]
 
 
-@kernel(reorder=True)
+@kernel(reorder=True, allocates=False)
 def _add(anomalies: Floats, increments: Floats, slopes: Floats) -> None:
     for member in range(len(anomalies)):
         increment = increments[member]
@@ -145,7 +145,7 @@ def _add(anomalies: Floats, increments: Floats, slopes: Floats) -> None:
             anomalies[member, lane] += increment * slopes[lane]
 
 
-@kernel
+@kernel(allocates=False)
 def _adapt_lanes(lanes: Floats, width: int, rows: int, evidence: Floats, members: int, rule: InflationRule) -> None:
     """With several predictors, the correlation is the multiple correlation."""
     gammas = lanes[_GAMMA, :width]

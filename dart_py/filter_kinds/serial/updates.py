@@ -20,7 +20,7 @@ class Updates(NamedTuple):
     shifts: Floats
     """(rows,): the increments' means."""
     origins: Floats
-    """(observations, axes)."""
+    """From `make_origins`."""
     cutoffs: Floats
     evidence: Floats
     """(observations, 4): innovation, prior variance, error variance and value, as they were at the start."""

@@ -11,21 +11,21 @@ DONE = -1
 _NEWLINE, _SPACE, _COMMA, _STAR, _BANG, _ZERO, _NINE = b"\n ,*!09"
 
 
-@kernel
+@kernel(allocates=False)
 def _skip_blanks(text: Bytes, at: int) -> int:
     while at < len(text) and text[at] <= _SPACE:
         at += 1
     return at
 
 
-@kernel
+@kernel(allocates=False)
 def _next_line(text: Bytes, at: int) -> int:
     while at < len(text) and text[at] != _NEWLINE:
         at += 1
     return at + 1 if at < len(text) else at
 
 
-@kernel
+@kernel(allocates=False)
 def _has_label(text: Bytes, at: int, label: Bytes) -> bool:
     """Whether the word at `at` is `label`, which is padded with zeros."""
     length = 0
@@ -36,7 +36,7 @@ def _has_label(text: Bytes, at: int, label: Bytes) -> bool:
     return at + length == len(text) or text[at + length] <= _NINE
 
 
-@kernel
+@kernel(allocates=False)
 def _read_numbers(
     text: Bytes, at: int, row: Floats, deferred: Bools, first: int, stop: int, whole: bool, powers: Floats
 ) -> int:
@@ -76,7 +76,7 @@ def _read_numbers(
     return _next_line(text, at)
 
 
-@kernel
+@kernel(allocates=False)
 def _time_line(text: Bytes, at: int, obs_label: Bytes) -> int:
     """The start of the last line but one before the next observation: whatever precedes it is metadata."""
     before_last = last = -1
@@ -89,7 +89,7 @@ def _time_line(text: Bytes, at: int, obs_label: Bytes) -> int:
         line = _next_line(text, word)
 
 
-@kernel
+@kernel(allocates=False)
 def scan(
     text: Bytes,
     at: int,

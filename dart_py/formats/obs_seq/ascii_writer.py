@@ -85,7 +85,7 @@ def _joined(pieces: list[str]) -> Bytes:
     return np.frombuffer("\0".join([*pieces, ""]).encode(), dtype=np.uint8)
 
 
-@kernel
+@kernel(allocates=False)
 def _put_piece(text: Bytes, at: int, pieces: Bytes, start: int) -> tuple[int, int]:
     while pieces[start]:
         text[at] = pieces[start]
@@ -94,7 +94,7 @@ def _put_piece(text: Bytes, at: int, pieces: Bytes, start: int) -> tuple[int, in
     return at, start + 1
 
 
-@kernel
+@kernel(allocates=False)
 def _print(
     text: Bytes,
     program: Ints,

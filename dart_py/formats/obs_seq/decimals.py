@@ -33,7 +33,7 @@ def powers_of_ten() -> Floats:
     return np.array(rows)
 
 
-@kernel
+@kernel(allocates=False)
 def _times_power(high: float, low: float, power: int, powers: Floats) -> tuple[float, float]:
     """(high + low) 10^power, as a rounded product and its remainder."""
     factor, factor_low = powers[power + MAX_POWER, 0], powers[power + MAX_POWER, 1]
@@ -47,7 +47,7 @@ def _times_power(high: float, low: float, power: int, powers: Floats) -> tuple[f
     return product, error + (high * factor_low + low * factor)
 
 
-@kernel
+@kernel(allocates=False)
 def get_real(text: Bytes, at: int, stop: int, powers: Floats) -> tuple[float, int]:
     """The Fortran number in text[at:stop], and EXACT, INVALID, or DEFERRED if Python has to read it."""
     sign = -1.0 if at < stop and text[at] == _MINUS else 1.0
@@ -100,7 +100,7 @@ def get_real(text: Bytes, at: int, stop: int, powers: Floats) -> tuple[float, in
     return sign * (product + rest), EXACT
 
 
-@kernel
+@kernel(allocates=False)
 def put_integer(text: Bytes, at: int, value: int, width: int) -> int:
     """Write a whole number right-aligned in `width` characters, and return the next position."""
     rest = np.uint64(abs(value))
@@ -117,7 +117,7 @@ def put_integer(text: Bytes, at: int, value: int, width: int) -> int:
     return at + width
 
 
-@kernel
+@kernel(allocates=False)
 def put_real(text: Bytes, at: int, value: float, powers: Floats) -> int:
     """Write the 17 digits that give `value` back exactly, in at most 26 characters."""
     size, exponent, digits = abs(value), 0, 0

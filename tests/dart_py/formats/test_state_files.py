@@ -6,14 +6,16 @@ import pytest
 
 from dart_py import DartError, StateVariable
 from dart_py.formats import state_writing
+from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_layout import StateLayout
-from dart_py.formats.state_reading import read_ensemble, read_start_time
+from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
 from support import variable
 
-LAYOUT = StateLayout([StateVariable("a", "A", {"y": 2, "x": 3}), StateVariable("b", "B", {"x": 3})], lambda file: None)
+LAYOUT = Domains([StateLayout([StateVariable("a", "A", {"y": 2, "x": 3}), StateVariable("b", "B", {"x": 3})])])
 STATES = np.arange(36.0).reshape(4, 9)
 PATH = Path("states.nc")
+FILES = InputFiles([[PATH]], single_file=True)
 
 
 def write_odd_file(form="NETCDF4", **time_attributes):
@@ -32,7 +34,7 @@ def write_odd_file(form="NETCDF4", **time_attributes):
 
 def test_each_variable_is_read_by_its_own_dimensions():
     write_odd_file()
-    np.testing.assert_array_equal(read_ensemble(LAYOUT, [PATH], 3, single_file=True), STATES[:3])
+    np.testing.assert_array_equal(read_ensemble(LAYOUT, FILES, 3), STATES[:3])
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,7 @@ def test_each_variable_is_read_by_its_own_dimensions():
 )
 def test_time_units_are_honoured(attributes, seconds):
     write_odd_file(**attributes)
-    assert read_start_time(LAYOUT, [PATH], None) == seconds
+    assert read_start_time(LAYOUT, FILES, None) == seconds
 
 
 @pytest.mark.parametrize("value", [np.nan, -888888.0, np.ma.masked])
@@ -54,16 +56,16 @@ def test_missing_value_is_placed(value):
     with netCDF4.Dataset(PATH, "a") as dataset:
         dataset["b"][2, 1] = value
     with pytest.raises(DartError, match=r"states.nc: b\(x=2\) of member 3 is missing"):
-        read_ensemble(LAYOUT, [PATH], 4, single_file=True)
+        read_ensemble(LAYOUT, FILES, 4)
 
 
 @pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4"])
 def test_file_cut_short_is_refused(form):
     write_odd_file(form)
-    assert read_ensemble(LAYOUT, [PATH], 4, single_file=True).shape == (4, 9)
+    assert read_ensemble(LAYOUT, FILES, 4).shape == (4, 9)
     PATH.write_bytes(PATH.read_bytes()[:-8])
     with pytest.raises(DartError, match=r"states\.nc"):
-        read_ensemble(LAYOUT, [PATH], 4, single_file=True)
+        read_ensemble(LAYOUT, FILES, 4)
 
 
 @pytest.mark.parametrize("buffer_bytes", [1, 500, 10**6])
@@ -71,7 +73,7 @@ def test_series_is_the_same_however_it_is_buffered(monkeypatch, buffer_bytes):
     monkeypatch.setattr(state_writing, "_BUFFER_BYTES", buffer_bytes)
     states = STATES[:2].copy()
     with Outputs() as outputs:
-        series = state_writing.SeriesFile(LAYOUT, PATH, outputs, "")
+        series = state_writing.SeriesFile(LAYOUT, [PATH], outputs, "")
         for day in range(5):
             series.append(day * 86400, states, {"mean": states[0]})
             states += 100

@@ -4,7 +4,14 @@ import numpy as np
 import pytest
 
 from dart_py import Geometry, localization_weights
-from dart_py.geometry.tiles import make_tiles, observations_in_reach, search_space, tile_count, tiles_in_reach
+from dart_py.geometry.tiles import (
+    make_origins,
+    make_tiles,
+    observations_in_reach,
+    search_space,
+    tile_count,
+    tiles_in_reach,
+)
 from support import gaspari_cohn
 
 
@@ -27,15 +34,17 @@ def test_search_misses_nothing_and_keeps_the_order(periods, count):
     generator, geometry = np.random.default_rng(count), Geometry(periods)
     locations = generator.random((count, len(periods))).round(2)  # with many ties
     origins, cutoffs = generator.random((60, len(periods))), generator.uniform(0.01, 0.06, 60)
-    tiles = make_tiles(geometry.points(locations), geometry.periods)
+    tiles = make_tiles(geometry, locations)
     np.testing.assert_array_equal(tiles.points.T, locations[tiles.order])
     assert sorted(tiles.order) == list(range(count))
 
     close = geometry.distance(origins[:, None], tiles.points.T) < 2 * cutoffs[:, None]
     needed = {(row, point // tiles.width) for row, point in np.argwhere(close).tolist()}
+    origins = make_origins(geometry, origins, np.ones(60))
     space, by_tile = search_space(tiles, 60), []
     for tile in range(tile_count(tiles)):
-        by_tile += [(tile, row) for row in observations_in_reach(tiles, tile, origins, cutoffs, *space).tolist()]
+        length = observations_in_reach(tiles, tile, origins, cutoffs, *space)
+        by_tile += [(tile, row) for row in space[0][-1, :length].tolist()]
     assert by_tile == sorted(by_tile)
     found, by_observation = np.empty(tile_count(tiles), dtype=np.int64), set()
     for row in range(60):

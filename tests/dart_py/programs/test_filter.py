@@ -45,7 +45,7 @@ def write_qceff_table(path, first_step):
         ("filter", "init_time_days", 5, "is before the window"),
         ("filter", "first_obs_days", 5, "first_obs_seconds: is negative"),
         ("filter", "inf_flavor", "2, 0, inf_initial_from_restart = T", "no variable named state_priorinf_mean"),
-        ("model", "model_size", 41, "(location=40), but &model_nml gives (location=41)"),
+        ("model", "model_size", 41, "(location=40), but the model has (location=41)"),
         ("model", "forcng", 8, "Did you mean forcing?"),
         ("model", "time_step_seconds", 0, "the time step is zero"),
         ("model", "delta_t", 5, "The run has blown up"),

@@ -1,0 +1,78 @@
+"""Missing values in the state. The filter sees them as elements without spread, which it leaves alone."""
+
+import logging
+
+import numpy as np
+
+from dart_py.arrays import Bools, Floats, Ints
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
+
+log = logging.getLogger(__name__)
+
+
+class Gaps:
+    """An element that any member lacks is masked. A member that lacks a whole variable is left out."""
+
+    def __init__(self, model: ModelInterface, ensemble: Floats) -> None:
+        """`ensemble` has NaN where values are missing. Go on with `self.ensemble`, which has none."""
+        self.members: Ints = np.arange(len(ensemble))
+        """Which of the members given each row of `self.ensemble` is."""
+        self.ensemble = ensemble
+        self._masked: Bools | None = None
+        self._partial: Ints = np.empty(0, dtype=np.int64)
+        if any(layout.allows_missing for layout in model.domains.layouts):
+            self._leave_out_empty_members(model)
+            lacking = sum(np.isnan(state).astype(np.int32) for state in self.ensemble)
+            if np.any(lacking):
+                self._masked = np.asarray(lacking) > 0
+                self._partial = np.flatnonzero(self._masked & (lacking < len(self.ensemble)))
+        if len(self._partial):
+            first = model.domains.name_element(int(self._partial[0]))
+            log.warning(
+                f"{len(self._partial)} elements, from {first} on, are missing in some members only. None is updated."
+            )
+        self._own_values = np.empty((len(self.ensemble), len(self._partial)))
+        for row in range(len(self.ensemble)):
+            self.close(row, self.ensemble[row])
+        model.masked = self._masked
+
+    def _leave_out_empty_members(self, model: ModelInterface) -> None:
+        kept = np.ones(len(self.ensemble), dtype=bool)
+        for layout, part in model.domains:
+            for name, columns in layout.slices.items():
+                empty = np.array([np.isnan(state[part][columns]).all() for state in self.ensemble])
+                if empty.all():
+                    raise DartError(f"Every value of {name} is missing, in every member.")
+                if empty.any():
+                    numbers = ", ".join(map(str, np.flatnonzero(empty) + 1))
+                    log.warning(f"{name} is wholly missing in member {numbers}: left out, and masked in the output.")
+                kept &= ~empty
+        if not kept.all():
+            if kept.sum() < 2:
+                raise DartError("Fewer than two members have all the state's variables.")
+            self.members, self.ensemble = np.flatnonzero(kept), self.ensemble[kept]
+
+    def close(self, row: int, state: Floats) -> None:
+        """Fill the gaps of a row of the ensemble, in place, and remember the values that it had there."""
+        if self._masked is not None:
+            self._own_values[row] = state[self._partial]
+            state[self._masked] = 0
+
+    def masked(self, field: Floats) -> Floats:
+        """A mean, a spread or a factor, with NaN at the masked elements."""
+        return field if self._masked is None else np.where(self._masked, np.nan, field)
+
+    def member(self, ensemble: Floats, number: int) -> Floats:
+        """One of the members given, counting from 0, with its gaps open again."""
+        if number not in self.members:
+            return np.full(ensemble.shape[1], np.nan)
+        row = int(self.members.searchsorted(number))
+        state = self.masked(ensemble[row])
+        state[self._partial] = self._own_values[row]
+        return state
+
+    def first_members(self, ensemble: Floats, count: int) -> Floats:
+        if self._masked is None and count <= len(self.members) and (not count or self.members[count - 1] < count):
+            return ensemble[:count]
+        return np.array([self.member(ensemble, number) for number in range(count)]).reshape(count, ensemble.shape[1])

@@ -1,0 +1,30 @@
+"""A state vector that is spread over several sets of files: nested grids, or variables kept apart."""
+
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
+
+from dart_py.formats.state_layout import StateLayout
+
+
+class Domains:
+    def __init__(self, layouts: Sequence[StateLayout]) -> None:
+        self.layouts = tuple(layouts)
+        ends = [0, *accumulate(layout.size for layout in layouts)]
+        self.slices = [slice(*pair) for pair in pairwise(ends)]
+        self.size = ends[-1]
+
+    def __len__(self) -> int:
+        return len(self.layouts)
+
+    def __iter__(self) -> Iterator[tuple[StateLayout, slice]]:
+        return zip(self.layouts, self.slices, strict=True)
+
+    def file_names(self, stem: str, extension: str = ".nc") -> list[str]:
+        """One name for each domain, numbered as DART numbers them if there are several."""
+        if len(self) == 1:
+            return [stem + extension]
+        return [f"{stem}_d{number:02d}{extension}" for number in range(1, len(self) + 1)]
+
+    def name_element(self, element: int) -> str:
+        number, (layout, part) = next((n, domain) for n, domain in enumerate(self, 1) if element < domain[1].stop)
+        return layout.name_element(element - part.start) + f" in domain {number}" * (len(self) > 1)

@@ -1,0 +1,159 @@
+"""`async = 2`: advancing members by a script, through DART's control-file protocol."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import tempfile
+import time as clock
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, NamedTuple
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.forecast import Advance, advance_in_process
+from dart_py.assimilation.gaps import Gaps
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
+from dart_py.formats import netcdf
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.state_layout import FileRole
+from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
+from dart_py.formats.state_writing import write_state
+from dart_py.formats.text import decode
+from dart_py.formats.time_axis import to_days
+from dart_py.formats.times import describe_time
+from dart_py.settings.housekeeping import MpiUtilitiesSettings
+from dart_py.settings.programs import CyclingSettings
+from dart_py.threads import thread_count
+
+_POLL_SECONDS, _GRACE_SECONDS = 0.005, 5.0
+_LINES_SHOWN, _BYTES_SHOWN = 20, 4000
+
+
+@contextlib.contextmanager
+def advancing(namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps) -> Iterator[Advance]:
+    """The function that advances an ensemble: the model's own, or the script."""
+    if not settings.async_:
+        yield advance_in_process(model)
+        return
+    with tempfile.TemporaryDirectory(".partial", ".dart-py-", namelist.folder) as scratch:
+        yield _Script(namelist, settings, model, gaps, Path(scratch)).advance
+
+
+class _Job(NamedTuple):
+    row: int
+    process: "subprocess.Popen[bytes]"
+    output: IO[bytes]
+
+
+class _Script:
+    """Runs the script once for each member, so that a failure is that member's. A slot is DART's process number."""
+
+    def __init__(
+        self, namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps, scratch: Path
+    ) -> None:
+        self._namelist, self._domains, self._gaps, self._scratch = namelist, model.domains, gaps, scratch
+        self._command = f"{namelist.read(MpiUtilitiesSettings).shell_name} {settings.adv_ens_command}".strip()
+        self._slots = max(thread_count() // settings.tasks_per_model_advance, 1)
+        # Each member's latest whole file, which has the model's variables that are not in the state.
+        files = namelist.input_files
+        self._templates: dict[int, list[Path]] = {}
+        for row, number in enumerate(() if files.single_file else gaps.members.tolist()):
+            self._templates[row] = [paths[min(number, len(paths) - 1)] for paths in files.paths[: len(self._domains)]]
+
+    def advance(self, ensemble: Floats, start: int, end: int) -> None:
+        waiting = list(range(len(ensemble)))
+        running: dict[int, _Job] = {}
+        try:
+            while waiting or running:
+                for slot in range(self._slots):
+                    if slot in running and running[slot].process.poll() is not None:
+                        self._collect(ensemble, slot, running.pop(slot), end)
+                    if slot not in running and waiting:
+                        running[slot] = self._launch(ensemble, slot, waiting.pop(0), start, end)
+                clock.sleep(_POLL_SECONDS)
+        finally:
+            for slot, job in running.items():
+                _stop(job.process)
+                job.output.close()
+                for path in (self._control(slot), *self._files("ic", job.row), *self._files("ud", job.row)):
+                    path.unlink(missing_ok=True)
+
+    def _control(self, slot: int) -> Path:
+        return self._namelist.path(f"filter_control{slot:05d}")
+
+    def _stem(self, side: str, row: int) -> str:
+        return f"assim_model_state_{side}.{self._gaps.members[row] + 1:04d}"
+
+    def _files(self, side: str, row: int) -> list[Path]:
+        return [self._namelist.path(name) for name in self._domains.file_names(self._stem(side, row), "")]
+
+    def _launch(self, ensemble: Floats, slot: int, row: int, start: int, end: int) -> _Job:
+        number = int(self._gaps.members[row])
+        state, templates = self._gaps.member(ensemble, number), self._templates.get(row)
+        for domain, ((layout, part), path) in enumerate(zip(self._domains, self._files("ic", row), strict=True)):
+            role = FileRole(member=number, final=bool(templates))
+            path.unlink(missing_ok=True)
+            write_state(layout, path, path, templates[domain] if templates else None, role, start, state[part])
+            with netcdf.writing(path, path, None) as dataset:
+                if "advance_to_time" not in dataset.variables:
+                    dataset.createVariable("advance_to_time", "f8").units = "days"
+                dataset["advance_to_time"][...] = to_days(end)
+        for path in self._files("ud", row):
+            path.unlink(missing_ok=True)  # an old one must not pass for the forecast
+        control = self._control(slot)
+        control.write_text(f"{number + 1:5d}\n{self._stem('ic', row)}\n{self._stem('ud', row)}\n")
+        output = tempfile.TemporaryFile(dir=self._scratch)  # noqa: SIM115  (closed with its job)
+        # As in DART the command is a line for the shell. All that is added to it is our own.
+        process = subprocess.Popen(
+            f"{self._command} {slot} 1 {control.name}",
+            shell=True,
+            cwd=self._namelist.folder,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            start_new_session=True,
+        )
+        return _Job(row, process, output)
+
+    def _collect(self, ensemble: Floats, slot: int, job: _Job, end: int) -> None:
+        forecasts, control = self._files("ud", job.row), self._control(slot)
+        with job.output:
+            try:
+                if status := job.process.returncode:
+                    raise DartError(f"it exited with status {status}.")
+                if control.exists():
+                    raise DartError(f"it left {control.name} in place, which is DART's sign of failure.")
+                files = InputFiles([[path] for path in forecasts])
+                state = read_ensemble(self._domains, files, 1)[0]
+                time = read_start_time(self._domains, files, None)
+                if time is not None and abs(time - end) > 1:  # a time in days can lose a second
+                    raise DartError(f"{forecasts[0]} is at {describe_time(time)}.")
+            except DartError as problem:
+                job.output.seek(max(job.output.seek(0, os.SEEK_END) - _BYTES_SHOWN, 0))
+                lines = decode(job.output.read()).splitlines()[-_LINES_SHOWN:]
+                shown = (
+                    "".join(["Its output ended:", *(f"\n  | {line}" for line in lines)])
+                    if lines
+                    else "It printed nothing."
+                )
+                raise DartError(
+                    f"adv_ens_command ({self._command}) failed to advance member {self._gaps.members[job.row] + 1} "
+                    f"to {describe_time(end)}: {problem} {shown}"
+                ) from problem
+        self._gaps.close(job.row, state)
+        ensemble[job.row] = state
+        self._templates[job.row] = [path.replace(self._scratch / path.name) for path in forecasts]
+        for path in self._files("ic", job.row):
+            path.unlink(missing_ok=True)
+
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    """End a script and all that it started."""
+    for number in (signal.SIGTERM, signal.SIGKILL):
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(_GRACE_SECONDS)
+            return

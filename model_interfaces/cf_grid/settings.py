@@ -1,0 +1,37 @@
+"""`&model_nml` for a latitude-longitude grid. With CF's attributes in the files, all of it may be left out."""
+
+from collections.abc import Iterator
+
+from dart_py import NamelistGroup, key
+
+
+class CfGridSettings(NamelistGroup, name="model_nml"):
+    state_variables: tuple[str, ...] = key(
+        (), "Pairs of a variable and its quantity or standard name. If empty, all that have a standard_name."
+    )
+    variable_units: tuple[str, ...] = key(
+        (), "Pairs of a variable or coordinate and its units, in place of the file's."
+    )
+    member_dimension: str = key("", "In a single input file, the dimension along which the members lie.")
+    skip_members: tuple[int, ...] = key((), "Entries along that dimension, from 1, that are not members.", minimum=1)
+    assimilation_period_seconds: int = key(21600, "The length of a window, centred on the state's time.", minimum=1)
+    vert_localization_coord: int = key(
+        0, "0 that of the levels, 2 pressure, 3 height or depth, 4 scale height.", choices=(0, 2, 3, 4)
+    )
+    template_files: tuple[str, ...] = key((), "One file a domain that gives its grid. By default, the first input.")
+
+    @property
+    def quantities(self) -> dict[str, str]:
+        return dict(zip(self.state_variables[::2], self.state_variables[1::2], strict=False))
+
+    @property
+    def units(self) -> dict[str, str]:
+        return dict(zip(self.variable_units[::2], self.variable_units[1::2], strict=False))
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        for name, pairs, example in (
+            ("state_variables", self.quantities, "'u', 'QTY_U_WIND_COMPONENT'"),
+            ("variable_units", self.units, "'p', 'hPa'"),
+        ):
+            if 2 * len(pairs) != len(getattr(self, name)):
+                yield name, f"it takes pairs such as {example}, with each variable once"

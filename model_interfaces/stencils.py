@@ -1,0 +1,77 @@
+"""Interpolation in the horizontal and in the vertical, for the models on the sphere.
+
+A field is (levels, points), or (points,). Levels count from 1, and a fractional level lies between two.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py import Floats, Ints, kernel
+
+
+class Stencil(NamedTuple):
+    """The four points around each of some places."""
+
+    corners: Ints
+    weights: Floats
+
+    def at(self, rows: Ints) -> "Stencil":
+        return Stencil(self.corners[rows], self.weights[rows])
+
+    def of(self, field: Floats) -> Floats:
+        """The field at each place: one value, or one profile of shape (levels, places)."""
+        profiles = np.empty((field.size // field.shape[-1], len(self.corners)))
+        _profiles(np.ascontiguousarray(field, dtype=np.float64).reshape(len(profiles), -1), *self, profiles)
+        return profiles if field.ndim > 1 else profiles[0]
+
+    def on_level(self, field: Floats, levels: Ints) -> Floats:
+        """The field at each place, on a whole level of its own."""
+        return np.einsum("pc,pc->p", field[levels[:, None] - 1, self.corners], self.weights)
+
+    def compact(self) -> tuple[Ints, "Stencil"]:
+        """The points in use, and this stencil for a field that has only those."""
+        points, corners = np.unique(self.corners, return_inverse=True)
+        return points, Stencil(corners.reshape(self.corners.shape), self.weights)
+
+
+def bilinear(
+    rows: tuple[Ints, Ints], columns: tuple[Ints, Ints], up: Floats, across: Floats, row_length: int
+) -> Stencil:
+    """Between two rows and two columns; `up` and `across` are the fractions of the way to the second of each."""
+    corners = [row * row_length + column for row in rows for column in columns]
+    weights = [by_row * by_column for by_row in (1 - up, up) for by_column in (1 - across, across)]
+    return Stencil(np.column_stack(corners), np.column_stack(weights))
+
+
+def fractional_levels(profiles: Floats, targets: Floats, *, logarithmic: bool = False) -> Floats:
+    """The lowest level at which each profile, of shape (levels, places), has its target; else NaN."""
+    levels = np.empty(len(targets))
+    _find(np.ascontiguousarray(profiles), np.array(targets, dtype=np.float64), logarithmic, levels)
+    return levels
+
+
+@kernel(allocates=False)
+def _profiles(field: Floats, corners: Ints, weights: Floats, profiles: Floats) -> None:
+    for level in range(len(field)):
+        for place in range(len(corners)):
+            total = 0.0
+            for corner in range(4):
+                total += weights[place, corner] * field[level, corners[place, corner]]
+            profiles[level, place] = total
+
+
+@kernel(allocates=False)
+def _find(profiles: Floats, targets: Floats, logarithmic: bool, levels: Floats) -> None:
+    for place in range(len(targets)):
+        target, levels[place] = targets[place], np.nan
+        for level in range(1, len(profiles)):
+            below, above = profiles[level - 1, place], profiles[level, place]
+            if below <= target <= above or above <= target <= below:
+                if below == above:
+                    levels[place] = level
+                elif logarithmic:
+                    levels[place] = level + np.log(below / target) / np.log(below / above)
+                else:
+                    levels[place] = level + (below - target) / (below - above)
+                break

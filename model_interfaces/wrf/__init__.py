@@ -1,0 +1,186 @@
+"""The Weather Research and Forecasting model, as DART's interface to it has it. WRF itself runs outside Python."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dart_py import (
+    MISSING,
+    Bools,
+    DartError,
+    Expected,
+    Floats,
+    ModelInterface,
+    Namelist,
+    StateLayout,
+    StateVariable,
+    Vertical,
+    hookimpl,
+    read_netcdf,
+    share,
+    sphere_geometry,
+)
+from model_interfaces.wrf import interpolation, vertical
+from model_interfaces.wrf.atmosphere import Atmosphere
+from model_interfaces.wrf.domain import Domain, X, grid_of
+from model_interfaces.wrf.example import write_example
+from model_interfaces.wrf.files import WrfLayout
+from model_interfaces.wrf.places import Places, place
+from model_interfaces.wrf.settings import WrfSettings
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+log = logging.getLogger(__name__)
+
+
+class Wrf(ModelInterface):
+    """WRF on Lambert, polar stereographic and Mercator grids, with nests."""
+
+    name = "wrf"
+    settings_group = WrfSettings
+    settings: WrfSettings
+    perturbs_by_noise = False
+
+    def __init__(self, namelist: Namelist) -> None:
+        super().__init__(namelist)
+        settings = self.settings
+        if settings.default_state_variables and settings.wrf_state_variables:
+            log.warning("wrf_state_variables is not used, since default_state_variables is .true.")
+        self.grids = [Domain(self._template(n), n, settings) for n in range(1, settings.num_domains + 1)]
+        self.variables = [variable for grid in self.grids for variable in grid.variables]
+        self.geometry = sphere_geometry(namelist, Vertical(settings.vert_localization_coord))
+        self._vertical = self.geometry.vertical
+        step = max(int(self.grids[0].attribute("DT") + 0.5), 1)
+        self.time_step = settings.assimilation_period_seconds // step * step
+        if not self.time_step:
+            raise namelist.error("model_nml", "assimilation_period_seconds", f"it is less than WRF's step, {step} s")
+
+    def _template(self, number: int) -> Path:
+        path, inputs = self.namelist.path(f"wrfinput_d{number:02d}"), self.namelist.input_files.paths
+        if path.exists():
+            return path
+        if len(inputs) < number:
+            raise DartError(f"{path}: this file, which gives WRF's grid and base state, is not there.")
+        log.info(f"There is no {path.name}, so the grid and the base state are those of {inputs[number - 1][0]}.")
+        return inputs[number - 1][0]
+
+    @classmethod
+    def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
+        is_wrf = X in dataset.dimensions if dataset else bool(namelist.keys_given("model_nml"))
+        return is_wrf and super().fits(namelist, dataset)
+
+    @classmethod
+    def example(cls, folder: Path) -> Namelist:
+        write_example(folder / "wrfinput_d01")
+        return Namelist("&location_nml horiz_dist_only = .false. /", folder=folder)
+
+    def layouts(self) -> list[StateLayout]:
+        return [WrfLayout(grid, self.settings.bounds) for grid in self.grids]
+
+    def initial_state(self) -> Floats:
+        """That of wrfinput_d0N."""
+        state = np.empty((1, self.size))
+        for grid, (layout, part) in zip(self.grids, self.domains, strict=True):
+            with read_netcdf(grid.path) as dataset:
+                layout.read(dataset, grid.path, state[:, part], single_file=True)
+        return state[0]
+
+    def _fields(self, state: Floats, grid: Domain) -> dict[str, Floats]:
+        """Views of one domain's variables, as (levels, points) or (points,)."""
+        part, slices = state[self.domains.slices[grid.number - 1]], self.domains.layouts[grid.number - 1].slices
+        return {v.name: part[slices[v.name]].reshape(*v.shape[:-2], -1) for v in grid.variables}
+
+    def _air(self, state: Floats, places: Places) -> Atmosphere:
+        return Atmosphere(places.domain, self._fields(state, places.domain), places.columns)
+
+    def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
+        values = np.zeros((len(ensemble), len(locations)))
+        status = np.full(values.shape, interpolation.OUTSIDE_DOMAIN)
+        parts = [(places, locations[places.rows]) for places in place(self.grids, locations)]
+
+        def for_members(start: int, stop: int) -> None:
+            for member in range(start, stop):
+                for places, there in parts:
+                    air = self._air(ensemble[member], places)
+                    found = interpolation.interpolate(places, air, quantity, there, self.settings)
+                    values[member, places.rows], status[member, places.rows] = found
+
+        share(for_members, len(ensemble), 100 * values.size)
+        return Expected(values, status)
+
+    def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:
+        raise self.lacks("tangent linear")
+
+    def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
+        """By the ensemble mean."""
+        pending = np.flatnonzero((locations[:, 3] != self._vertical) & (locations[:, 3] != Vertical.UNDEFINED))
+        if self._vertical == Vertical.UNDEFINED or not len(pending):
+            return locations, None
+        mean, given = ensemble.mean(axis=0), locations[pending]
+        values = np.full(len(given), np.nan)
+        for places in place(self.grids, given):
+            heights, codes = given[places.rows, 2:].T
+            values[places.rows] = vertical.convert(places, self._air(mean, places), heights, codes, self._vertical)
+        values[given[:, 2] == MISSING] = np.nan
+        converted = locations.copy()
+        converted[pending, 2], converted[pending, 3] = np.where(np.isfinite(values), values, MISSING), self._vertical
+        return converted, (converted[:, 2] == MISSING) & (converted[:, 3] == self._vertical)
+
+    @property
+    def locations(self) -> Floats:  # type: ignore[override]
+        """On model levels. They are made afresh each time, being as large as four members."""
+        locations = np.empty((self.size, 4))
+        for grid, variable, block in self._blocks(locations):
+            block[..., :2] = _horizontal(grid, grid_of(variable))
+            block[..., 2], block[..., 3] = vertical.element_levels(variable)[:, None], Vertical.LEVEL
+        return locations
+
+    def _blocks(self, locations: Floats) -> Iterator[tuple[Domain, StateVariable, Floats]]:
+        """Each variable's rows, as a view of shape (layers, points, 4)."""
+        for grid, (layout, part) in zip(self.grids, self.domains, strict=True):
+            for variable in grid.variables:
+                rows = locations[part][layout.slices[variable.name]]
+                yield grid, variable, rows.reshape(len(vertical.element_levels(variable)), -1, 4)
+
+    def localization_locations(self, ensemble: Floats) -> Floats:
+        locations = self.locations
+        if self._vertical in (Vertical.UNDEFINED, Vertical.LEVEL):
+            return locations
+        mean = ensemble.mean(axis=0)
+        airs = {grid: Atmosphere(grid, self._fields(mean, grid)) for grid in self.grids}
+        for grid, variable, block in self._blocks(locations):
+            if self.converts_state_first:
+                block[..., 2] = vertical.element_positions(airs[grid], variable, self._vertical)
+            else:
+                self._convert_as_observations(mean, block)
+        locations[:, 3] = self._vertical
+        if lost := np.count_nonzero(unplaced := ~np.isfinite(locations[:, 2])):
+            locations[unplaced, 2] = MISSING
+            advice = " Set convert_all_state_verticals_first = .true. to reach the edges and the top."
+            log.warning(
+                f"{lost} of {self.size} elements have no {self._vertical.name.lower().replace('_', ' ')}, so no "
+                f"observation updates them, as in DART.{advice * (not self.converts_state_first)}"
+            )
+        return locations
+
+    def _convert_as_observations(self, mean: Floats, block: Floats) -> None:
+        """DART's default: an element is converted as an observation at its place and level would be."""
+        levels, block[..., 2] = block[:, 0, 2].copy(), np.nan
+        for places in place(self.grids, block[0]):
+            air, codes = self._air(mean, places), np.full(len(places.rows), float(Vertical.LEVEL))
+            for layer, level in zip(block, levels, strict=True):
+                layer[places.rows, 2] = vertical.convert(places, air, np.full(len(codes), level), codes, self._vertical)
+
+
+def _horizontal(grid: Domain, suffix: str) -> Floats:
+    longitude, latitude = grid.coordinates[suffix]
+    return np.radians(np.column_stack([longitude.ravel() % 360, latitude.ravel()]))
+
+
+@hookimpl
+def dart_py_model_interfaces() -> list[type[ModelInterface]]:
+    return [Wrf]

@@ -1,0 +1,168 @@
+"""One WRF domain: its grid, its base state, and which of its variables are in the state."""
+
+import logging
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dart_py import Bools, DartError, Floats, StateVariable, read_floats, read_netcdf
+from model_interfaces.stencils import Stencil, bilinear
+from model_interfaces.wrf.projection import LAMBERT, MERCATOR, POLAR_STEREOGRAPHIC, Projection
+from model_interfaces.wrf.settings import WrfSettings
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+log = logging.getLogger(__name__)
+
+X, Y, Z = "west_east", "south_north", "bottom_top"
+STAGGERED = "_stag"
+THETA_NAMES = ("THM", "T")
+_BASE_STATE = ("DN", "ZNU", "ZNW", "DNW", "ZS", "C1H", "C2H", "P_TOP", "MUB", "PB", "PHB", "HGT", "XLAND")
+_HYBRID = 2
+
+
+class Domain:
+    def __init__(self, path: Path, number: int, settings: WrfSettings) -> None:
+        """`path` is wrfinput_d0N, or a file like it. `number` counts from 1."""
+        self.path, self.number = path, number
+        with read_netcdf(path) as dataset:
+            self.attributes = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
+            self.sizes = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
+            if min(self.sizes.get(X, 0), self.sizes.get(Y, 0)) < 2:
+                raise DartError(f"{path}: a WRF file needs the dimensions {X} and {Y}, of two points or more.")
+            self.nx, self.ny, self.nz = self.sizes[X], self.sizes[Y], self.sizes.get(Z, 0)
+            self.variables = self._choose_variables(dataset, settings)
+            self.names = {variable.name for variable in self.variables}
+            self.dtypes = {variable.name: dataset[variable.name].dtype for variable in self.variables}
+            self.theta_name = next((name for name in THETA_NAMES if name in self.names), None)
+            self.has_both_thetas = all(name in dataset.variables for name in THETA_NAMES)
+            has_base = all(name in dataset.variables for name in ("MUB", "DNW", "PHB"))
+            self.pressure_from_mass = has_base and {"MU", "PH", "QVAPOR"} <= self.names and bool(self.theta_name)
+            # What a state lacks for its own pressures and heights is taken from this file.
+            stand_ins = [name for name in ["PH"] + ["P"] * (not self.pressure_from_mass) if name not in self.names]
+            self.static = {
+                name: last_record(dataset[name]) for name in (*_BASE_STATE, *stand_ins) if name in dataset.variables
+            }
+            self._read_grid(dataset)
+        self.is_hybrid = self.attributes.get("HYBRID_OPT") == _HYBRID
+        if self.is_moist and "QVAPOR" not in self.names:
+            raise DartError(f"{path}: with USE_THETA_M = 1, QVAPOR must be in the state beside {self.theta_name}.")
+        for name in stand_ins:
+            if name in self.static:
+                log.warning(f"{name} is not in the state, so every member's levels are placed by the {name} of {path}.")
+
+    @property
+    def is_moist(self) -> bool:
+        """Whether files hold THM as the moist potential temperature. The state always holds the dry one."""
+        has_thm = self.theta_name == "THM" or (self.theta_name is not None and self.has_both_thetas)
+        return has_thm and self.attributes.get("USE_THETA_M") == 1
+
+    def attribute(self, name: str) -> float:
+        try:
+            return float(self.attributes[name])
+        except (KeyError, TypeError, ValueError):
+            raise DartError(f"{self.path}: it needs the global attribute {name}, a number.") from None
+
+    def base(self, name: str) -> Floats:
+        """A static field, as (levels, points) or (points,)."""
+        if name not in self.static:
+            raise DartError(f"{self.path}: it has no {name}, which these observations or this localization need.")
+        field = self.static[name]
+        return field.reshape(*field.shape[:-2], -1) if field.ndim >= 2 else field
+
+    def _choose_variables(self, dataset: "Dataset", settings: WrfSettings) -> list[StateVariable]:
+        variables = []
+        for entry in (entry for entry in settings.entries if entry.is_on(self.number)):
+            name = entry.name
+            if name in THETA_NAMES and name not in dataset.variables:
+                name = next((other for other in THETA_NAMES if other in dataset.variables), name)
+            if name not in dataset.variables:
+                if not settings.default_state_variables:
+                    raise DartError(f"{self.path}: it has no variable {name}, which wrf_state_variables lists.")
+                log.warning(f"{self.path}: it has no {name}, so the default state goes without it.")
+                continue
+            stored = dataset[name]
+            dimensions = {dimension: self.sizes[dimension] for dimension in stored.dimensions if dimension != "Time"}
+            self._check_dimensions(name, dimensions)
+            bounds = settings.bounds.get(entry.name)
+            limits = (bounds.low, bounds.high) if bounds else (-math.inf, math.inf)
+            units = str(getattr(stored, "units", ""))
+            variables.append(StateVariable(name, entry.quantity, dimensions, units, limits, entry.updated))
+        names = [variable.name.replace("THM", "T") for variable in variables]
+        if not names or len(set(names)) < len(names):
+            raise DartError(f"{self.path}: the state needs variables, each listed once. T and THM count as one.")
+        return variables
+
+    def _check_dimensions(self, name: str, dimensions: dict[str, int]) -> None:
+        axes = [dimension.removesuffix(STAGGERED) for dimension in dimensions]
+        if len(axes) not in (2, 3) or axes[-2:] != [Y, X]:
+            raise DartError(f"{self.path}: {name} is not a field on the grid; its dimensions are {list(dimensions)}.")
+        for axis, (dimension, size) in zip(axes, dimensions.items(), strict=True):
+            if axis != dimension and axis in (X, Y, Z) and size != self.sizes.get(axis, size - 1) + 1:
+                raise DartError(
+                    f"{self.path}: {dimension} must be one longer than {axis}. Was the file cropped unevenly?"
+                )
+
+    def _read_grid(self, dataset: "Dataset") -> None:
+        for name in ("XLONG", "XLAT"):
+            if name not in dataset.variables or dataset[name].shape[-2:] != (self.ny, self.nx):
+                raise DartError(f"{self.path}: it needs {name} at the mass points.")
+        longitude, latitude = last_record(dataset["XLONG"]), last_record(dataset["XLAT"])
+        code = int(self.attribute("MAP_PROJ"))
+        if code not in (LAMBERT, POLAR_STEREOGRAPHIC, MERCATOR):
+            raise DartError(
+                f"{self.path}: MAP_PROJ = {code} is unsupported. The grids are Lambert (1), polar stereographic (2) "
+                "and Mercator (3)."
+            )
+        first = self.attribute("TRUELAT1")
+        centre = longitude[0, self.nx // 2] if code == MERCATOR else self.attribute("STAND_LON")
+        spacing = self.attribute("DX"), self.attribute("DY")
+        try:
+            self.projection = Projection(
+                code, (first, self.attribute("TRUELAT2") if code == LAMBERT else first), centre
+            )
+        except (RuntimeError, ValueError, ZeroDivisionError) as problem:
+            raise DartError(f"{self.path}: its projection's attributes make no map: {problem}.") from problem
+        self.projection.anchor(longitude[0, 0], latitude[0, 0], spacing)
+        corners = np.ix_([0, self.ny - 1], [0, self.nx - 1])
+        with np.errstate(all="ignore"):
+            x, y = self.projection.to_grid(longitude[corners], latitude[corners])
+        if not np.hypot(x - corners[1], y - corners[0]).max() < 0.5:
+            raise DartError(
+                f"{self.path}: XLAT and XLONG are not where DX, DY and the projection put them. Was it thinned?"
+            )
+
+        self.coordinates = {"": (longitude, latitude)}
+        """Degrees east and north, for the mass points and for the suffixes '_U' and '_V'."""
+        for suffix, extra_x, extra_y in (("_U", 1, 0), ("_V", 0, 1)):
+            if "XLONG" + suffix in dataset.variables and "XLAT" + suffix in dataset.variables:
+                self.coordinates[suffix] = last_record(dataset["XLONG" + suffix]), last_record(dataset["XLAT" + suffix])
+            else:
+                y, x = np.indices((self.ny + extra_y, self.nx + extra_x), dtype=np.float64)
+                self.coordinates[suffix] = self.projection.to_earth(x - extra_x / 2, y - extra_y / 2)
+
+    def contains(self, x: Floats, y: Floats) -> Bools:
+        return (x >= 0) & (x <= self.nx - 1) & (y >= 0) & (y <= self.ny - 1)
+
+    def stencil(self, x: Floats, y: Floats, grid: str = "") -> Stencil:
+        """For places in the domain, among the mass points or those of '_U' or '_V'."""
+        width, height = self.nx + (grid == "_U"), self.ny + (grid == "_V")
+        x, y = x + (grid == "_U") / 2, y + (grid == "_V") / 2
+        i, j = np.minimum(x.astype(np.int64), width - 2), np.minimum(y.astype(np.int64), height - 2)
+        return bilinear((j, j + 1), (i, i + 1), y - j, x - i, width)
+
+
+def grid_of(variable: StateVariable) -> str:
+    return "_U" if X + STAGGERED in variable.dimensions else "_V" if Y + STAGGERED in variable.dimensions else ""
+
+
+def is_on_interfaces(variable: StateVariable) -> bool:
+    """Whether it lies between the mass levels, as W and PH do."""
+    return Z + STAGGERED in variable.dimensions
+
+
+def last_record(variable: Any) -> Floats:
+    return read_floats(variable, -1 if variable.dimensions[:1] == ("Time",) else ...)

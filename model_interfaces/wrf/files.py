@@ -1,0 +1,154 @@
+"""WRF's state files, and those that DART makes for it."""
+
+import datetime
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from dart_py import DartError, FileRole, Floats, StateLayout, StateVariable, from_date, to_date
+from model_interfaces.wrf.atmosphere import BASE_THETA, R_DRY, R_VAPOUR
+from model_interfaces.wrf.domain import STAGGERED, THETA_NAMES, Domain, X, Y, Z, last_record
+from model_interfaces.wrf.settings import Bounds
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
+
+_DATE_FORMAT, _DATE_LENGTH = "%Y-%m-%d_%H:%M:%S", 19
+_SAME_PLACE = 1e-3  # degrees
+_SCALARS = ("DX", "DY", "TRUELAT1", "TRUELAT2", "STAND_LON", "CEN_LAT", "CEN_LON", "MAP_PROJ")
+_STATIC_DIMENSIONS = {
+    **dict.fromkeys(["DN", "ZNU", "DNW"], (Z,)),
+    **dict.fromkeys(["MUB", "HGT", "XLAND"], (Y, X)),
+    "ZNW": (Z + STAGGERED,),
+    "PHB": (Z + STAGGERED, Y, X),
+}
+_GRID_DIMENSIONS: dict[str, tuple[str, ...]] = {"": (Y, X), "_U": (Y, X + STAGGERED), "_V": (Y + STAGGERED, X)}
+
+
+class WrfLayout(StateLayout):
+    """The state has the dry potential temperature, less 300 K, however a file holds it."""
+
+    def __init__(self, domain: Domain, bounds: Mapping[str, Bounds]) -> None:
+        super().__init__(domain.variables)
+        self._domain, self._bounds = domain, bounds
+
+    def verify(self, dataset: "Dataset", path: Path) -> None:
+        for name, wanted in zip(("XLONG", "XLAT"), self._domain.coordinates[""], strict=True):
+            if name in dataset.variables and dataset[name].size and dataset[name].shape[-2:] == wanted.shape:
+                apart = (last_record(dataset[name]) - wanted + 180) % 360 - 180
+                if np.abs(apart).max() > _SAME_PLACE:
+                    raise DartError(f"{path}: its {name} differs from that of {self._domain.path}: it is another grid.")
+
+    def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
+        if variable.name in THETA_NAMES and variable.name not in dataset.variables:
+            return next((name for name in THETA_NAMES if name in dataset.variables), variable.name)
+        return variable.name
+
+    def _is_moist(self, dataset: "Dataset") -> bool:
+        """Whether this file's THM is the moist potential temperature."""
+        if "Times" not in dataset.variables and "time" in dataset.variables:
+            return False  # a series of ours, which holds the state as it is
+        return getattr(dataset, "USE_THETA_M", self._domain.attributes.get("USE_THETA_M")) == 1
+
+    def _moistening(self, states: Floats, path: Path) -> Floats:
+        if "QVAPOR" not in self.slices:
+            raise DartError(f"{path}: with USE_THETA_M = 1, QVAPOR must be in the state.")
+        return 1 + R_VAPOUR / R_DRY * states[..., self.slices["QVAPOR"]]
+
+    def read(self, dataset: "Dataset", path: Path, into: Floats, *, single_file: bool, copy_name: str = "") -> None:
+        super().read(dataset, path, into, single_file=single_file, copy_name=copy_name)
+        for variable in self.variables:
+            if not copy_name and self.stored_name(dataset, variable) == "THM" and self._is_moist(dataset):
+                theta = into[:, self.slices[variable.name]]
+                theta[:] = (theta + BASE_THETA) / self._moistening(into, path) - BASE_THETA
+
+    def write(self, dataset: "Dataset", path: Path, state: Floats, role: FileRole) -> None:
+        if role.final and role.is_state:
+            self._require_within_bounds(state, path)
+        super().write(dataset, path, state, role)
+        is_moist = self._is_moist(dataset)
+        for variable, theta in self.fields(state, role):
+            # DART leaves T alone where it can run, which is with a dry THM in the state.
+            if variable.name not in THETA_NAMES or (variable.name == "THM" and not is_moist):
+                continue
+            if "T" in dataset.variables:
+                self.store(dataset, path, variable, theta, "T")
+            if "THM" in dataset.variables:
+                if is_moist and role.is_state:
+                    theta = (theta + BASE_THETA) * self._stored_moistening(dataset, path, state) - BASE_THETA
+                self.store(dataset, path, variable, theta, "THM")
+
+    def _stored_moistening(self, dataset: "Dataset", path: Path, state: Floats) -> Floats:
+        """By the file's own QVAPOR, which may have been clamped, or not copied back."""
+        if "QVAPOR" not in dataset.variables:
+            return self._moistening(state, path)
+        dataset["QVAPOR"].set_auto_maskandscale(False)
+        return 1 + R_VAPOUR / R_DRY * last_record(dataset["QVAPOR"]).ravel()
+
+    def _require_within_bounds(self, state: Floats, path: Path) -> None:
+        for name, (low, high, clamp) in self._bounds.items():
+            if not clamp and name in self.slices:
+                values = state[self.slices[name]]
+                for element in np.flatnonzero((values < low) | (values > high))[:1]:
+                    place = self.name_element(self.slices[name].start + element)
+                    raise DartError(f"{path}: {place} would be {values[element]:g}, and wrf_state_bounds says 'FAIL'.")
+
+    def read_time(self, dataset: "Dataset", path: Path) -> int | None:
+        if "Times" not in dataset.variables or not dataset["Times"].size:
+            return super().read_time(dataset, path)
+        dataset["Times"].set_auto_chartostring(False)
+        text = np.asarray(dataset["Times"][:]).tobytes()[-dataset["Times"].shape[-1] :].decode("latin-1")
+        try:
+            return from_date(datetime.datetime.strptime(text[:_DATE_LENGTH], _DATE_FORMAT))
+        except ValueError:
+            raise DartError(f"{path}: Times holds {text!r}, which is no date. Set init_time_days.") from None
+
+    def write_time(self, dataset: "Dataset", path: Path, time: int) -> None:
+        if "Times" not in dataset.variables:
+            for name, size in (("Time", 1), ("DateStrLen", _DATE_LENGTH)):
+                if name not in dataset.dimensions:
+                    dataset.createDimension(name, size)
+            dataset.createVariable("Times", "S1", ("Time", "DateStrLen"))
+        times = dataset["Times"]
+        times.set_auto_chartostring(False)
+        text = np.frombuffer(to_date(time).strftime(_DATE_FORMAT).encode(), "S1")
+        times[(max(len(times), 1) - 1,) * (times.ndim - 1) + (slice(_DATE_LENGTH),)] = text
+
+    def create(self, dataset: "Dataset", role: FileRole) -> None:
+        """As DART's: the state, with the grid and the base state beside it."""
+        domain = self._domain
+        dataset.set_fill_off()
+        dataset.setncatts({"model": "wrf", "USE_THETA_M": np.int32(domain.is_moist)})
+        dataset.createDimension("Time", None)
+        dataset.createDimension("DateStrLen", _DATE_LENGTH)
+
+        def define(name: str, dtype: str, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> None:
+            for dimension, size in zip(dimensions, shape, strict=True):
+                if dimension not in dataset.dimensions:
+                    dataset.createDimension(dimension, size)
+            dataset.createVariable(name, dtype, dimensions)
+
+        static: dict[str, tuple[str, tuple[str, ...], Any]] = {
+            **{name: ("f4", (), domain.attributes[name]) for name in _SCALARS if name in domain.attributes},
+            **dict.fromkeys(("PERIODIC_X", "POLAR"), ("i4", (), 0)),
+            "level": ("i2", (Z,), np.arange(1, max(domain.nz, 1) + 1)),
+        }
+        for name in _STATIC_DIMENSIONS.keys() & domain.static.keys():
+            static[name] = "i2" if name == "XLAND" else "f4", _STATIC_DIMENSIONS[name], domain.static[name]
+        for suffix, dimensions in _GRID_DIMENSIONS.items():
+            for name, values in zip(("XLONG", "XLAT"), domain.coordinates[suffix], strict=True):
+                static[name + suffix] = "f4", dimensions, values
+        define("Times", "S1", ("Time", "DateStrLen"), (1, _DATE_LENGTH))
+        for variable in self.written(role):
+            is_double = domain.dtypes[variable.name] == np.float64 and not role.single_precision
+            both = variable.name in THETA_NAMES and domain.is_moist and role.is_state
+            for name in THETA_NAMES if both else (variable.name,):
+                define(name, "f8" if is_double else "f4", ("Time", *variable.dimensions), (1, *variable.shape))
+                dataset[name].units = "unitless" if role.is_inflation else variable.units
+        # Each definition moves the data of the earlier ones, written or not. So the largest come last.
+        for name, (dtype, dimensions, value) in sorted(static.items(), key=lambda item: (np.size(item[1][2]), item[0])):
+            define(name, dtype, dimensions, np.shape(value))
+        for name, (_, _, value) in static.items():
+            dataset[name][...] = value

@@ -1,0 +1,67 @@
+"""DART's observations of the ocean, under DART's names. Depths are heights (code 3) that count downward."""
+
+import numpy as np
+
+from dart_py import Expected, Floats, Observations, ObsKind, hookimpl
+
+_WATER_TEMPERATURE = "QTY_WATER_TEMPERATURE"
+_CURRENTS = "ARGO_ ADCP_ DRIFTER_ GLIDER_ MOORING_ DOPPLER_"
+_PROFILES = "ARGO_ ADCP_ FLOAT_ DRIFTER_ GLIDER_ MOORING_ BOTTLE_ CTD_ TCTD_ STD_ XCTD_ MBT_ XBT_ DBT_ APB_ FERRYBOX_"
+# No sea is this warm in Celsius, or this cold in kelvin.
+_SURELY_KELVIN = 150.0
+# In kg/kg every salinity is below the first, and every error variance below the second. In psu no variance is.
+_MOST_KG_PER_KG, _MOST_KG_PER_KG_VARIANCE = 0.06, 1e-5
+
+
+def _named(prefixes: str, ending: str, quantity: str) -> dict[str, str]:
+    return {prefix + ending: quantity for prefix in ("", *prefixes.split())}
+
+
+class OceanMotion(ObsKind):
+    """Currents (m/s) and sea level (m), interpolated."""
+
+    name = "ocean_motion"
+    types = {
+        **_named(_CURRENTS, "U_CURRENT_COMPONENT", "QTY_U_CURRENT_COMPONENT"),
+        **_named(_CURRENTS, "V_CURRENT_COMPONENT", "QTY_V_CURRENT_COMPONENT"),
+        "DOPPLER_W_CURRENT_COMPONENT": "QTY_W_CURRENT_COMPONENT",
+        **dict.fromkeys(["SEA_SURFACE_HEIGHT", "SATELLITE_SSH"], "QTY_SEA_SURFACE_HEIGHT"),
+        **{f"{satellite}_SEA_SURFACE_ANOMALY": "QTY_SEA_SURFACE_ANOMALY" for satellite in ("J1", "EN", "GFO")},
+    }
+
+
+class OceanTemperature(ObsKind):
+    """In Celsius or kelvin, whichever the observation is in. A coupled model's water is preferred to its air."""
+
+    name = "ocean_temperature"
+    types = {
+        **_named(_PROFILES, "TEMPERATURE", "QTY_TEMPERATURE"),
+        **{f"SATELLITE_{band}_SST": "QTY_TEMPERATURE" for band in ("MICROWAVE", "INFRARED", "BLENDED")},
+        "OI_SEA_SURFACE_TEMPERATURE": "QTY_TEMPERATURE",
+    }
+
+    def forward(self, ensemble: Floats, observations: Observations) -> Expected:
+        has_water = any(variable.quantity == _WATER_TEMPERATURE for variable in self.model.variables)
+        quantity = _WATER_TEMPERATURE if has_water else observations.quantity
+        values, status = self.model.interpolate(ensemble, quantity, observations.locations)
+        shift = (observations.values > _SURELY_KELVIN).astype(float) - (values > _SURELY_KELVIN)
+        return Expected(values + 273.15 * np.where(np.isnan(observations.values), 0, shift), status)
+
+
+class Salinity(ObsKind):
+    """In the model's units; but a model in psu also serves observations in kg/kg, as DART's converters write them."""
+
+    name = "salinity"
+    types = {**_named(_PROFILES, "SALINITY", "QTY_SALINITY"), "SATELLITE_SSS": "QTY_SALINITY"}
+
+    def forward(self, ensemble: Floats, observations: Observations) -> Expected:
+        values, status = self.model.interpolate(ensemble, observations.quantity, observations.locations)
+        is_fraction = (observations.values < _MOST_KG_PER_KG) & (
+            observations.error_variances < _MOST_KG_PER_KG_VARIANCE
+        )
+        return Expected(np.where(is_fraction & (values.max(axis=0) > _MOST_KG_PER_KG), values / 1000, values), status)
+
+
+@hookimpl
+def dart_py_obs_kinds() -> list[type[ObsKind]]:
+    return [OceanMotion, OceanTemperature, Salinity]
