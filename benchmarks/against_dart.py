@@ -4,6 +4,7 @@ Exits with 1 if a target is missed. Use an idle machine.
 """
 
 import argparse
+import math
 import os
 import shlex
 import shutil
@@ -21,6 +22,7 @@ import netCDF4
 import numpy as np
 
 import make_lorenz_workload
+import make_wrf_workload
 
 DART_PY = [sys.executable, "-m", "dart_py"]
 
@@ -28,11 +30,12 @@ DART_PY = [sys.executable, "-m", "dart_py"]
 @dataclass(frozen=True)
 class Workload:
     make: Callable[[Path], None]
-    result: str
-    """A file that both programs write."""
+    results: tuple[str, ...]
+    """Patterns for the netCDF files that both programs write."""
     speed_up: float
     """The target, against DART's faster run."""
     tolerance: float
+    peak_gigabytes: float = math.inf
 
 
 def lorenz(folder: Path, **sizes: int) -> None:
@@ -41,13 +44,24 @@ def lorenz(folder: Path, **sizes: int) -> None:
 
 
 WORKLOADS = {
-    "cycling": Workload(partial(lorenz, size=40, obs=40, cycles=1000, members=80), "filter_output.nc", 1, 1e-6),
-    "wide": Workload(partial(lorenz, size=40_000, obs=20_000, cycles=2, members=40), "filter_output.nc", 3, 1e-9),
+    "cycling": Workload(partial(lorenz, size=40, obs=40, cycles=1000, members=80), ("filter_output.nc",), 1, 1e-6),
+    "wide": Workload(partial(lorenz, size=40_000, obs=20_000, cycles=2, members=40), ("filter_output.nc",), 3, 1e-9),
+    "regional": Workload(
+        partial(make_wrf_workload.make, grid=[150, 120, 30], members=40, stations=1500, cutoff=0.02),
+        ("posterior_*.nc", "output_*.nc"),
+        10,
+        1e-6,
+        1.8,
+    ),
 }
 
 
-def run(command: list[str], folder: Path) -> tuple[float, float]:
+def run(command: list[str], folder: Path, inputs: set[str]) -> tuple[float, float]:
     """Seconds, and the peak memory in GB of the largest process."""
+    for path in folder.iterdir():
+        if path.name not in inputs:  # an output that exists would be updated, which is other work
+            path.unlink()
+    os.sync()
     with (folder / "log").open("w") as log:
         start = time.perf_counter()
         process = subprocess.Popen(command, cwd=folder, stdout=log, stderr=log)
@@ -73,16 +87,21 @@ def measure(name: str, commands: dict[str, list[str]], repeats: int, scratch: Pa
     workload.make(folders["dart-py"])
     for label in commands.keys() - {"dart-py"}:
         shutil.copytree(folders["dart-py"], folders[label], copy_function=os.link)
-    run(commands["dart-py"], folders["dart-py"])  # fills the kernel cache
-    rounds = [{label: run(command, folders[label]) for label, command in commands.items()} for _ in range(repeats)]
+    inputs = {path.name for path in folders["dart-py"].iterdir()}
+    run(commands["dart-py"], folders["dart-py"], inputs)  # fills the kernel cache
+    rounds = [
+        {label: run(command, folders[label], inputs) for label, command in commands.items()} for _ in range(repeats)
+    ]
     medians = {label: statistics.median(each[label][0] for each in rounds) for label in commands}
     print(f"{name}: medians of {repeats}")
+    peaks = {label: max(each[label][1] for each in rounds) for label in commands}
     for label, seconds in medians.items():
-        print(f"  {label:14}{seconds:8.2f} s{max(each[label][1] for each in rounds):7.2f} GB")
+        print(f"  {label:14}{seconds:8.2f} s{peaks[label]:7.2f} GB")
     fastest = min(commands.keys() - {"dart-py"}, key=medians.__getitem__)
     ratio = medians[fastest] / medians["dart-py"]
-    error = difference(folders["dart-py"] / workload.result, folders[fastest] / workload.result)
-    met = ratio >= workload.speed_up and error <= workload.tolerance
+    results = [path for pattern in workload.results for path in folders[fastest].glob(pattern)]
+    error = max(difference(folders["dart-py"] / path.name, path) for path in results)
+    met = ratio >= workload.speed_up and error <= workload.tolerance and peaks["dart-py"] <= workload.peak_gigabytes
     print(f"  {ratio:.2f} times as fast as {fastest} (target {workload.speed_up}); largest difference {error:.0e}")
     print("  met" if met else "  MISSED", flush=True)
     return met
@@ -98,6 +117,8 @@ def main() -> int:
     arguments = parser.parse_args()
     if unknown := set(arguments.workloads) - set(WORKLOADS):
         parser.error(f"no such workload: {', '.join(unknown)}")
+    if "regional" in arguments.workloads and len(arguments.workloads) > 1:
+        parser.error("run regional alone: it needs DART built for WRF, and the others DART built for Lorenz 96")
     commands = {"dart-py": [*DART_PY, "filter"]}
     for label, folder, prefix in [
         ("DART, serial", arguments.serial, []),

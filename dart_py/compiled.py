@@ -10,6 +10,7 @@ from typing import Any, TypeVar, cast, overload
 
 log = logging.getLogger(__name__)
 _lock = threading.RLock()
+_COMMON_SOURCES = [__file__, *(str(Path(__file__).parent / "simd" / name) for name in ("__init__.py", "lowering.py"))]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -58,6 +59,8 @@ class _Kernel:
             if self._dispatcher is None:
                 import numba
 
+                import dart_py.simd.lowering  # noqa: F401  (it registers the vector operations)
+
                 dispatcher = numba.njit(**self._options)(self.function)
                 if dispatcher is not self.function:  # it is, under NUMBA_DISABLE_JIT
                     _enable_cache(dispatcher, self.fingerprint())
@@ -66,7 +69,7 @@ class _Kernel:
 
     def fingerprint(self) -> str:
         """A digest of all that is compiled in: this source, its constants and the kernels that it calls."""
-        digest = hashlib.sha256(_source_of(__file__) + _source_of(self.function.__code__.co_filename))
+        digest = hashlib.sha256(b"".join(map(_source_of, (*_COMMON_SOURCES, self.function.__code__.co_filename))))
         for annotation in self.function.__annotations__.values():  # the order of a named tuple's fields
             digest.update(repr(getattr(annotation, "_fields", "")).encode())
         for name in self.function.__code__.co_names:

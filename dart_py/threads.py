@@ -9,7 +9,7 @@ from dart_py.errors import DartError
 # Starting a thread costs about as much as this many arithmetic operations.
 _WORTH_A_THREAD = 1_000_000
 # Pieces differ in cost, so threads take several each, in turn.
-_PIECES_PER_THREAD = 8
+_PIECES_PER_THREAD = 16
 
 
 def thread_count() -> int:

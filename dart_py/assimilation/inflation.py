@@ -88,10 +88,8 @@ class Inflation:
 
     def adapt_uniform(self, window: WindowPriors) -> None:
         if self.flavor == _UNIFORM and self.adapts:
-            values = np.array([[self.mean[0]], [self.sd[0]], [np.sqrt(self.mean[0])], [1.0], [0.0]])
             evidence = np.column_stack([window.innovations, window.prior_variances, window.error_variances])
-            adapt_uniform(values, evidence, len(window.priors), self._rule)
-            self.mean[:], self.sd[:] = values[:2]
+            self.mean[:], self.sd[:] = adapt_uniform(self.mean[0], self.sd[0], evidence, len(window.priors), self._rule)
 
     def _relax(self, ensemble: Floats) -> None:
         """Whitaker and Hamill (2012). The stored mean is a factor on the spread, not on the variance."""

@@ -7,15 +7,16 @@ import numpy as np
 from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
 from dart_py.geometry.space import NO_HEIGHT, Geometry, separation
+from dart_py.simd import WIDTH
 from dart_py.threads import share
 
-# 32 elements of 40 members take 10 kB, well inside an L1 cache.
-TILE_WIDTH = 32
+# Weighing a tile costs little more than testing its box, so the search stops this many levels above the tiles.
+_UNSEARCHED_LEVELS = 2
 _ONE_CALL = 1_000_000
 
 
 class Tiles(NamedTuple):
-    """Tile t holds the points from t * width on. Node 1 is the root, and node n has children 2n and 2n + 1."""
+    """Tile t holds the points from t * WIDTH on. Node 1 is the root, and node n has children 2n and 2n + 1."""
 
     points: Floats
     """(axes, count), in tile order."""
@@ -25,21 +26,20 @@ class Tiles(NamedTuple):
     """(nodes, axes, 2): the lowest and highest coordinates. The second half of the nodes are the tiles."""
     periods: Floats
     spherical: bool
-    width: int
 
 
-def make_tiles(geometry: Geometry, locations: Floats, width: int = TILE_WIDTH) -> Tiles:
+def make_tiles(geometry: Geometry, locations: Floats) -> Tiles:
     """Tiles of a k-d tree."""
     points, count = geometry.points(locations), len(locations)
-    leaves = 1 << (max(count - 1, 0) // width).bit_length()
+    leaves = 1 << (max(count - 1, 0) // WIDTH).bit_length()
     order, boxes = np.arange(count), np.empty((2 * leaves, len(points), 2))
     cost = points.size * 10
     if cost < _ONE_CALL:
-        _split(points, order, boxes, width, 1, len(boxes))
+        _split(points, order, boxes, 1, len(boxes))
     else:  # the nodes of one level are independent
         for first in (1 << level for level in range(leaves.bit_length())):
-            share(lambda a, b, at=first: _split(points, order, boxes, width, at + a, at + b), first, cost)  # type: ignore[misc]
-    return Tiles(points, order, boxes, geometry.periods, geometry.spherical, width)
+            share(lambda a, b, at=first: _split(points, order, boxes, at + a, at + b), first, cost)  # type: ignore[misc]
+    return Tiles(points, order, boxes, geometry.periods, geometry.spherical)
 
 
 def make_origins(geometry: Geometry, locations: Floats, vertical_scales: Floats) -> Floats:
@@ -52,14 +52,14 @@ def make_origins(geometry: Geometry, locations: Floats, vertical_scales: Floats)
 
 
 def tile_count(tiles: Tiles) -> int:
-    return -(-len(tiles.order) // tiles.width)
+    return -(-len(tiles.order) // WIDTH)
 
 
 @kernel(allocates=False)
-def _split(points: Floats, order: Ints, boxes: Floats, width: int, first: int, stop_node: int) -> None:
+def _split(points: Floats, order: Ints, boxes: Floats, first: int, stop_node: int) -> None:
     """Find each node's box, and divide its points between its children along the box's longest side."""
     axes, count = points.shape
-    span, level_start = len(boxes) // 2 * width, 1
+    span, level_start = len(boxes) // 2 * WIDTH, 1
     for node in range(first, stop_node):
         while node >= 2 * level_start:
             span, level_start = span // 2, 2 * level_start
@@ -73,7 +73,7 @@ def _split(points: Floats, order: Ints, boxes: Floats, width: int, first: int, s
             boxes[node, axis, 0], boxes[node, axis, 1] = low, high
             if high - low > boxes[node, widest, 1] - boxes[node, widest, 0]:
                 widest = axis
-        if span > width and start + span // 2 < stop:
+        if span > WIDTH and start + span // 2 < stop:
             _partition(points, order, widest, start, stop - 1, start + span // 2)
 
 
@@ -142,7 +142,7 @@ def observations_in_reach(tiles: Tiles, tile: int, origins: Floats, cutoffs: Flo
     """
     boxes, periods, levels = tiles.boxes, tiles.periods, len(lists)
     for level in range(levels):
-        node = (len(boxes) // 2 + tile) >> (levels - 1 - level)
+        node = (len(boxes) // 2 + tile) // (len(boxes) >> (level + 1))
         if held[level, 0] == node:
             continue
         count = 0
@@ -157,5 +157,5 @@ def observations_in_reach(tiles: Tiles, tile: int, origins: Floats, cutoffs: Flo
 
 def search_space(tiles: Tiles, observation_count: int) -> tuple[Ints, Ints]:
     """`lists` and `held` for `observations_in_reach`. Each thread needs its own."""
-    levels = (len(tiles.boxes) // 2).bit_length()
+    levels = max((len(tiles.boxes) // 2).bit_length() - _UNSEARCHED_LEVELS, 1)
     return np.empty((levels, observation_count), dtype=np.int64), np.zeros((levels, 2), dtype=np.int64)

@@ -12,6 +12,7 @@ from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, VALUE, Updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.space import Geometry
 from dart_py.geometry.tiles import Tiles, make_origins, make_tiles, tile_count, tiles_in_reach
+from dart_py.simd import WIDTH
 
 # Predictors whose spread is below this fraction of their size vary by rounding alone.
 _ROUNDING = 1e-13
@@ -40,7 +41,7 @@ def record_updates(window: WindowPriors, geometry: Geometry, *, assimilate: bool
     )
     tiles = make_tiles(geometry, window.locations)
     recorded = np.zeros(count, dtype=bool)
-    scratch = np.empty(tile_count(tiles), np.int64), np.empty(tiles.width), np.empty(len(priors))
+    scratch = np.empty(tile_count(tiles), np.int64), np.empty(len(priors))
     turns = [(int(at), batch, index) for batch in own_steps for index, at in enumerate(batch.positions)]
     start = 0
     for position, batch, index in sorted(turns, key=lambda turn: turn[0]):
@@ -132,9 +133,7 @@ def _regress(updates: Updates, position: int, target: int, weight: float, slopes
 
 
 @kernel(allocates=False)
-def _sweep(
-    updates: Updates, tiles: Tiles, start: int, stop: int, recorded: Bools, found: Ints, weights: Floats, slopes: Floats
-) -> None:
+def _sweep(updates: Updates, tiles: Tiles, start: int, stop: int, recorded: Bools, found: Ints, slopes: Floats) -> None:
     """Give each observation from `start` to `stop` its turn, and pass its update on to the later ones."""
     first_rows, order = updates.first_rows, tiles.order
     for position in range(start, stop):
@@ -145,13 +144,12 @@ def _sweep(
             )
         if not updates.assimilate:
             continue
-        origin, cutoff = updates.origins[position], updates.cutoffs[position]
+        cutoff = updates.cutoffs[position]
         for index in range(tiles_in_reach(tiles, updates.origins, position, 2 * cutoff, found)):
-            first = found[index] * tiles.width
-            lanes = weights[: min(tiles.width, len(order) - first)]
-            weigh_tile(lanes, tiles, first, origin, cutoff, updates.localization)
-            for lane in range(len(lanes)):
+            first = found[index] * WIDTH
+            weights = weigh_tile(tiles, found[index], updates.origins, position, cutoff, updates.localization)
+            for lane in range(min(WIDTH, len(order) - first)):
                 later = order[first + lane]
-                if later > position and lanes[lane] > 0:
+                if later > position and weights[lane] > 0:
                     for target in range(first_rows[later], first_rows[later + 1]):
-                        _regress(updates, position, target, lanes[lane], slopes)
+                        _regress(updates, position, target, weights[lane], slopes)

@@ -1,7 +1,7 @@
 """Phase 2: each tile of the state replays the recorded updates that reach it.
 
-A tile is (members, lanes) with one element a lane, so that every inner loop runs along the lanes and
-vectorizes. Tiles never interact, so the result does not depend on how they are shared among threads.
+A tile is (members, lanes) with one element a lane. Tiles never interact, so the result does not depend on how they
+are shared among threads.
 """
 
 import numpy as np
@@ -13,10 +13,11 @@ from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, INNOVATION, PRIOR_VARIANCE, Updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.tiles import Tiles, observations_in_reach, search_space, tile_count
+from dart_py.simd import WIDTH, Lanes, any_of, filled, load, minimum, scratch, sqrt, store, where
 from dart_py.threads import share
 
-# Rows of the scratch array, which has one column a lane. The slopes come last, one row a predictor.
-_MEAN, _CHANGED, _WEIGHT, _SQUARE, _FACTOR, _FACTOR_SD, _APPLIED_ROOT, _GAMMA, _MODE, _SLOPES = range(10)
+# Rows of the scratch array `lanes`. The slopes come last, one row a predictor.
+_MEAN, _CHANGED, _FACTOR, _FACTOR_SD, _APPLIED_ROOT, _SLOPES = range(6)
 _NO_INFLATION = AdaptiveInflation(np.empty(0), np.empty(0), InflationRule(False, False, 0.0, 0.0, 0.0, 0.0))
 
 
@@ -27,7 +28,8 @@ def replay_updates(ensemble: Floats, tiles: Tiles, updates: Updates, inflation: 
         most_predictors = int(np.diff(updates.first_rows).max())
 
     def replay(start: int, stop: int) -> None:
-        anomalies, lanes = (np.empty((len(ensemble), tiles.width)), np.empty((_SLOPES + most_predictors, tiles.width)))
+        space = scratch(len(ensemble) + _SLOPES + most_predictors)
+        anomalies, lanes = space[: len(ensemble)], space[len(ensemble) :]
         lists, held = search_space(tiles, count)
         _replay(ensemble, tiles, start, stop, updates, inflation or _NO_INFLATION, anomalies, lanes, lists, held)
 
@@ -48,115 +50,89 @@ def _replay(
     lists: Ints,
     held: Ints,
 ) -> None:
-    adaptive = len(inflation.mean) > 0
     for tile in range(start, stop):
         reaching = observations_in_reach(tiles, tile, updates.origins, updates.cutoffs, lists, held)
         if reaching == 0:
             continue
-        first = tile * tiles.width
-        elements = tiles.order[first : first + tiles.width]
-        width = len(elements)
-        _load(ensemble, elements, anomalies, lanes)
-        for lane in range(width if adaptive else 0):
-            lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane] = (
-                inflation.mean[elements[lane]],
-                inflation.sd[elements[lane]],
-            )
-            lanes[_APPLIED_ROOT, lane] = np.sqrt(lanes[_FACTOR, lane])
-        weights = lanes[_WEIGHT, :width]
+        elements = tiles.order[tile * WIDTH : (tile + 1) * WIDTH]
+        _load(ensemble, inflation, elements, anomalies, lanes)
+        # Each update is added during the pass that projects the tile for the next, which halves the passes.
+        due, due_row = filled(0.0), 0
         for index in range(reaching):
             position = lists[len(lists) - 1, index]
-            origin, cutoff = updates.origins[position], updates.cutoffs[position]
-            if not weigh_tile(weights, tiles, first, origin, cutoff, updates.localization):
-                continue
-            first_row = updates.first_rows[position]
-            rows = updates.first_rows[position + 1] - first_row
-            for row in range(rows):
-                _project(anomalies, updates.basis[first_row + row], lanes[_SLOPES + row, :width], lanes[_SQUARE])
-            if adaptive:
-                _adapt_lanes(lanes, width, rows, updates.evidence[position], len(anomalies), inflation.rule)
-            for row in range(rows if updates.assimilate else 0):
-                slopes, shift = lanes[_SLOPES + row, :width], updates.shifts[first_row + row]
-                for lane in range(width):
-                    slopes[lane] *= weights[lane]
-                    lanes[_MEAN, lane] += slopes[lane] * shift
-                    lanes[_CHANGED, lane] += abs(slopes[lane])
-                _add(anomalies, updates.increments[first_row + row], slopes)
-        _store(ensemble, elements, anomalies, lanes)
-        for lane in range(width if adaptive else 0):
-            inflation.mean[elements[lane]], inflation.sd[elements[lane]] = (
-                lanes[_FACTOR, lane],
-                lanes[_FACTOR_SD, lane],
+            weights = weigh_tile(
+                tiles, tile, updates.origins, position, updates.cutoffs[position], updates.localization
             )
+            if not any_of(weights > 0):
+                continue
+            first, rows = updates.first_rows[position], updates.first_rows[position + 1] - updates.first_rows[position]
+            explained = squares = filled(0.0)
+            for row in range(rows):
+                slopes, squares = _add_and_project(anomalies, updates, due_row, due, first + row)
+                store(lanes, _SLOPES + row, slopes)
+                due, explained = filled(0.0), explained + slopes * slopes
+            if len(inflation.mean):  # with several predictors, this is the multiple correlation
+                correlations = where(squares > 0, minimum(sqrt(explained / squares), 1.0), 0.0)
+                gammas = where(weights > 0, weights * correlations, -1.0)
+                _adapt(lanes, gammas, updates.evidence, position, len(anomalies), inflation.rule)
+            for row in range(rows if updates.assimilate else 0):
+                if row:
+                    _add_and_project(anomalies, updates, due_row, due, due_row)
+                due, due_row = weights * load(lanes, _SLOPES + row), first + row
+                store(lanes, _MEAN, load(lanes, _MEAN) + due * updates.shifts[due_row])
+                store(lanes, _CHANGED, load(lanes, _CHANGED) + abs(due))
+        _add_and_project(anomalies, updates, due_row, due, due_row)
+        _store(ensemble, inflation, elements, anomalies, lanes)
 
 
-@kernel(allocates=False)
-def _load(ensemble: Floats, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
-    """Anomalies are taken by way of the first member, so that members that agree give exact zeros."""
-    members, width = len(ensemble), len(elements)
-    mean, base = lanes[_MEAN], lanes[_WEIGHT]
-    for lane in range(width):
-        base[lane], mean[lane], lanes[_CHANGED, lane] = ensemble[0, elements[lane]], 0.0, 0.0
-    for member in range(members):
-        for lane in range(width):
-            anomalies[member, lane] = ensemble[member, elements[lane]] - base[lane]
-            mean[lane] += anomalies[member, lane]
-    for lane in range(width):
-        mean[lane] /= members
-    for member in range(members):
-        for lane in range(width):
-            anomalies[member, lane] -= mean[lane]
-    for lane in range(width):
-        mean[lane] += base[lane]
-
-
-@kernel(allocates=False)
-def _store(ensemble: Floats, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
-    """An element that no observation changed keeps every bit."""
-    for member in range(len(ensemble)):
-        for lane in range(len(elements)):
-            if lanes[_CHANGED, lane] != 0:
-                ensemble[member, elements[lane]] = lanes[_MEAN, lane] + anomalies[member, lane]
-
-
-@kernel(reorder=True, allocates=False)
-def _project(anomalies: Floats, basis: Floats, slopes: Floats, squares: Floats) -> None:
-    """Each lane's product with `basis`, and with itself. Four members at a time saves stores of the sums."""
-    members, width = len(anomalies), len(slopes)
-    for lane in range(width):
-        slopes[lane] = squares[lane] = 0.0
-    for m in range(0, members - 3, 4):
-        p, q, r, s = basis[m], basis[m + 1], basis[m + 2], basis[m + 3]
-        for lane in range(width):
-            a, b, c, d = (anomalies[m, lane], anomalies[m + 1, lane], anomalies[m + 2, lane], anomalies[m + 3, lane])
-            slopes[lane] += p * a + q * b + r * c + s * d
-            squares[lane] += a * a + b * b + c * c + d * d
-    for m in range(members - members % 4, members):
-        for lane in range(width):
-            slopes[lane] += basis[m] * anomalies[m, lane]
-            squares[lane] += anomalies[m, lane] * anomalies[m, lane]
-
-
-@kernel(reorder=True, allocates=False)
-def _add(anomalies: Floats, increments: Floats, slopes: Floats) -> None:
+@kernel(inline=True, reorder=True, allocates=False)
+def _add_and_project(anomalies: Floats, updates: Updates, due_row: int, due: Lanes, row: int) -> tuple[Lanes, Lanes]:
+    """Add `due` times one row's increments. Return each lane's product with another row's basis, and with itself."""
+    increments, basis = updates.increments[due_row], updates.basis[row]
+    slopes = squares = filled(0.0)
     for member in range(len(anomalies)):
-        increment = increments[member]
-        for lane in range(len(slopes)):
-            anomalies[member, lane] += increment * slopes[lane]
+        values = load(anomalies, member) + due * increments[member]
+        store(anomalies, member, values)
+        slopes, squares = slopes + basis[member] * values, squares + values * values
+    return slopes, squares
+
+
+@kernel(inline=True, allocates=False)
+def _adapt(lanes: Floats, gammas: Lanes, evidence: Floats, position: int, members: int, rule: InflationRule) -> None:
+    facts = evidence[position, INNOVATION], evidence[position, PRIOR_VARIANCE], evidence[position, ERROR_VARIANCE]
+    factors, sds, roots = load(lanes, _FACTOR), load(lanes, _FACTOR_SD), load(lanes, _APPLIED_ROOT)
+    factors, sds = adapt(factors, sds, roots, gammas, facts, members, rule)
+    store(lanes, _FACTOR, factors)
+    store(lanes, _FACTOR_SD, sds)
 
 
 @kernel(allocates=False)
-def _adapt_lanes(lanes: Floats, width: int, rows: int, evidence: Floats, members: int, rule: InflationRule) -> None:
-    """With several predictors, the correlation is the multiple correlation."""
-    gammas = lanes[_GAMMA, :width]
-    for lane in range(width):
-        gammas[lane] = 0.0
-    for row in range(_SLOPES, _SLOPES + rows):
-        for lane in range(width):
-            gammas[lane] += lanes[row, lane] * lanes[row, lane]
-    for lane in range(width):
-        weight, square = lanes[_WEIGHT, lane], lanes[_SQUARE, lane]
-        correlation = min(np.sqrt(gammas[lane] / square), 1.0) if square > 0 else 0.0
-        gammas[lane] = weight * correlation if weight > 0 else -1.0
-    facts = evidence[INNOVATION], evidence[PRIOR_VARIANCE], evidence[ERROR_VARIANCE]
-    adapt(lanes[_FACTOR], lanes[_FACTOR_SD], lanes[_APPLIED_ROOT], gammas, lanes[_MODE], facts, members, rule)
+def _load(ensemble: Floats, inflation: AdaptiveInflation, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
+    """Anomalies are taken by way of the first member, so that members that agree give exact zeros."""
+    members = len(ensemble)
+    for lane in range(WIDTH):
+        element = elements[min(lane, len(elements) - 1)]
+        for member in range(members):
+            anomalies[member, lane] = ensemble[member, element]
+        if len(inflation.mean):
+            lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane] = inflation.mean[element], inflation.sd[element]
+    base, total = load(anomalies, 0), filled(0.0)
+    for member in range(members):
+        total += load(anomalies, member) - base
+    offset = total / members
+    for member in range(members):
+        store(anomalies, member, load(anomalies, member) - base - offset)
+    store(lanes, _MEAN, base + offset)
+    store(lanes, _CHANGED, filled(0.0))
+    store(lanes, _APPLIED_ROOT, sqrt(load(lanes, _FACTOR)))
+
+
+@kernel(allocates=False)
+def _store(ensemble: Floats, inflation: AdaptiveInflation, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
+    """An element that no observation changed keeps every bit."""
+    for lane in range(len(elements)):
+        element = elements[lane]
+        for member in range(len(ensemble) if lanes[_CHANGED, lane] != 0 else 0):
+            ensemble[member, element] = lanes[_MEAN, lane] + anomalies[member, lane]
+        if len(inflation.mean):
+            inflation.mean[element], inflation.sd[element] = lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane]

@@ -5,15 +5,20 @@ import dart_py
 from dart_py.assimilation.adaptive_inflation import adapt
 from dart_py.assimilation.moments import mean_and_spread, scale_anomalies
 from dart_py.contracts.inflation import InflationRule
+from dart_py.simd import filled
 from support import identity_obs, prior_ensemble
+
+
+@dart_py.kernel
+def _adapt_one(mean, sd, weight, evidence, rule):
+    means, sds = adapt(filled(mean), filled(sd), filled(1.0), filled(weight), evidence, 20, rule)
+    return means[3], sds[3]
 
 
 def adapted(mean, sd, weight, innovation, *, inverse_gamma, sd_lower_bound=None):
     """For a prior variance of 2, an error variance of 1 and 20 members."""
     rule = InflationRule(inverse_gamma, False, 0.0, 100.0, sd if sd_lower_bound is None else sd_lower_bound, 1.05)
-    arrays = np.array([[mean], [sd], [1.0], [weight], [0.0]])
-    adapt(*arrays, (innovation, 2.0, 1.0), 20, rule)
-    return arrays[0, 0], arrays[1, 0]
+    return _adapt_one(float(mean), float(sd), float(weight), (float(innovation), 2.0, 1.0), rule)
 
 
 @pytest.mark.parametrize("inverse_gamma", [False, True])

@@ -12,6 +12,7 @@ from dart_py.geometry.tiles import (
     tile_count,
     tiles_in_reach,
 )
+from dart_py.simd import WIDTH
 from support import gaspari_cohn
 
 
@@ -29,7 +30,7 @@ def test_distance_wraps_on_periodic_axes_only():
 
 
 @pytest.mark.parametrize("periods", [[1.0], [1.0, 1.0], [1.0, math.inf, math.inf]])
-@pytest.mark.parametrize("count", [1, 32, 33, 2500])
+@pytest.mark.parametrize("count", [1, 16, 17, 2500])
 def test_search_misses_nothing_and_keeps_the_order(periods, count):
     generator, geometry = np.random.default_rng(count), Geometry(periods)
     locations = generator.random((count, len(periods))).round(2)  # with many ties
@@ -39,7 +40,7 @@ def test_search_misses_nothing_and_keeps_the_order(periods, count):
     assert sorted(tiles.order) == list(range(count))
 
     close = geometry.distance(origins[:, None], tiles.points.T) < 2 * cutoffs[:, None]
-    needed = {(row, point // tiles.width) for row, point in np.argwhere(close).tolist()}
+    needed = {(row, point // WIDTH) for row, point in np.argwhere(close).tolist()}
     origins = make_origins(geometry, origins, np.ones(60))
     space, by_tile = search_space(tiles, 60), []
     for tile in range(tile_count(tiles)):
@@ -50,5 +51,5 @@ def test_search_misses_nothing_and_keeps_the_order(periods, count):
     for row in range(60):
         length = tiles_in_reach(tiles, origins, row, 2 * cutoffs[row], found)
         by_observation |= {(row, tile) for tile in found[:length].tolist()}
-    assert needed <= by_observation == {(row, tile) for tile, row in by_tile}
-    assert count < 100 or len(by_observation) < 2 * len(needed)
+    assert needed <= by_observation <= {(row, tile) for tile, row in by_tile}
+    assert count < 100 or (len(by_observation) < 2 * len(needed) and len(by_tile) < 8 * len(needed))

@@ -1,0 +1,69 @@
+"""Arithmetic on 16 numbers at once, for kernels.
+
+In a kernel a `Lanes` value lives in vector registers, and takes + - * /, comparisons, & and |, with other lanes or
+with plain numbers. Outside one it is a numpy array, and the functions here are its definition.
+"""
+
+import numpy as np
+
+from dart_py.arrays import Bools, Floats
+
+WIDTH = 16
+"""Four AVX2 registers: enough independent work to hide the latency of a division."""
+Lanes = Floats
+Mask = Bools
+_CACHE_LINE = 64
+
+
+def scratch(rows: int) -> Floats:
+    """Zeros of shape (rows, WIDTH), aligned so that no load straddles two cache lines."""
+    space = np.zeros(rows * WIDTH + _CACHE_LINE // 8)
+    skipped = -space.ctypes.data % _CACHE_LINE // 8
+    return space[skipped : skipped + rows * WIDTH].reshape(rows, WIDTH)
+
+
+def load(rows: Floats, row: int) -> Lanes:
+    """One row of a `scratch` array."""
+    return rows[row].copy()
+
+
+def store(rows: Floats, row: int, values: Lanes) -> None:
+    rows[row] = values
+
+
+def load_from(table: Floats, row: int, first: int) -> Lanes:
+    """From column `first` on, in any C-contiguous table. Past the row's end the lanes are zero."""
+    values = table[row, first : first + WIDTH]
+    return np.pad(values, (0, WIDTH - len(values)))
+
+
+def filled(value: float) -> Lanes:
+    return np.full(WIDTH, float(value))
+
+
+def where(mask: Mask, chosen: Lanes | float, otherwise: Lanes | float) -> Lanes:
+    return np.where(mask, chosen, otherwise)
+
+
+def any_of(mask: Mask) -> bool:
+    return bool(mask.any())
+
+
+def minimum(first: Lanes, second: Lanes | float) -> Lanes:
+    """`second` where either is NaN."""
+    return np.where(first < second, first, second)
+
+
+def maximum(first: Lanes, second: Lanes | float) -> Lanes:
+    """`second` where either is NaN."""
+    return np.where(first > second, first, second)
+
+
+def sqrt(values: Lanes) -> Lanes:
+    with np.errstate(invalid="ignore"):
+        return np.sqrt(values)
+
+
+def with_lane(values: Lanes, lane: int, value: float) -> Lanes:
+    """A copy with one lane replaced. To read one, index the lanes."""
+    return np.where(np.arange(len(values)) == lane, value, values)
