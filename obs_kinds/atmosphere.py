@@ -49,7 +49,12 @@ class Conventional(ObsKind):
 
 class _Derived(ObsKind):
     def _at(self, ensemble: Floats, observations: Observations, *quantities: str) -> list[Expected]:
-        return [self.model.interpolate(ensemble, quantity, observations.locations) for quantity in quantities]
+        """As in DART, an ingredient that fails in one member fails in all."""
+        found = (self.model.interpolate(ensemble, quantity, observations.locations) for quantity in quantities)
+        return [
+            Expected(values, status if status is None else np.where(status, status, status.any(axis=0)))
+            for values, status in found
+        ]
 
     def _own_or(self, derived: Expected, ensemble: Floats, observations: Observations) -> Expected:
         """The model's own field of this quantity, wherever it has one."""

@@ -63,3 +63,35 @@ def gaspari_cohn(distance, cutoff):
     near = -(r**5) / 4 + r**4 / 2 + 5 * r**3 / 8 - 5 * r**2 / 3 + 1
     far = r**5 / 12 - r**4 / 2 + 5 * r**3 / 8 + 5 * r**2 / 3 - 5 * r + 4 - 2 / (3 * r)
     return np.where(r <= 1, near, np.where(r < 2, far, 0))
+
+
+def sphere_obs(reports, time=0):
+    """Reports are (type, longitude, latitude, vertical value, vertical code, value, error variance), in degrees."""
+    types, *columns = zip(*reports, strict=True)
+    longitudes, latitudes, heights, codes, values, variances = np.array(columns, dtype=float)
+    locations = np.column_stack([np.radians(longitudes % 360), np.radians(latitudes), heights, codes])
+    return dart_py.ObsSequence.from_arrays(types, locations, variances, values, times=time, location_kind="loc3d")
+
+
+def work_directory(folder, sequence, inputs, outputs, **groups):
+    """Write obs_seq.out and input.nml. Each group is namelist text, and all the sequence's types are assimilated."""
+    sequence.write(folder / "obs_seq.out")
+    (folder / "input.nml").write_text(
+        f"&filter_nml input_state_files = {quoted(inputs)}\n output_state_files = {quoted(outputs)}\n"
+        f" init_time_days = -1, init_time_seconds = -1\n {groups.pop('filter', '')} /\n"
+        f"&obs_kind_nml assimilate_these_obs_types = {quoted(sorted(set(sequence.types)))} /\n"
+        + "".join(f"&{name}_nml {text} /\n" for name, text in groups.items())
+    )
+
+
+def quoted(names):
+    return ", ".join(f"'{name}'" for name in names)
+
+
+def kalman_update(prior, expected, value, error_variance):
+    """The EAKF for one observation, without localization. Members lie along the first axis."""
+    variance = expected.var(ddof=1)
+    mean = (expected.mean() * error_variance + value * variance) / (variance + error_variance)
+    increments = mean + np.sqrt(error_variance / (variance + error_variance)) * (expected - expected.mean()) - expected
+    slopes = np.tensordot(expected - expected.mean(), prior - prior.mean(axis=0), 1) / (len(prior) - 1) / variance
+    return prior + np.multiply.outer(increments, slopes)

@@ -99,7 +99,7 @@ class ObsSpace:
     def preview(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
         """The coming observations as an earlier state sees them. Nothing is recorded, and none is an outlier."""
         parts = [self._evaluate(ensemble, window, batch, side=None)[0] for batch in batches]
-        return self.to_assimilate(ensemble, window, list(filter(None, parts)), self.qc[window.rows].copy())
+        return self.to_assimilate(ensemble, window, list(filter(None, parts)))
 
     def _evaluate(
         self, ensemble: Floats, window: Window, batch: Batch, side: int | None
@@ -124,8 +124,8 @@ class ObsSpace:
     def to_assimilate(
         self, ensemble: Floats, window: Window, parts: list[Evaluated], qc: Ints | None = None
     ) -> WindowPriors:
-        """Gather those with QC 0, in the window's order."""
-        qc = self.qc[window.rows] if qc is None else qc
+        """Gather those with QC 0, in the window's order. Failed conversions are recorded in `qc`, if it is given."""
+        qc = self.qc[window.rows].copy() if qc is None else qc
         given = self._sequence.locations[window.rows]
         locations, unconverted = self._model.convert_vertical(ensemble, given)
         if np.shape(locations) != given.shape:
@@ -211,6 +211,7 @@ class ObsSpace:
             copies=np.hstack([sequence.copies, self._copies.reshape(len(names), -1).T]),
             qc_names=tuple(qc_names),
             qc=np.column_stack(qc),
+            precomputed=np.full(len(sequence), None),  # DART leaves them out: they are the prior members
         )
 
 

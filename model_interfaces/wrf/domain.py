@@ -22,6 +22,7 @@ STAGGERED = "_stag"
 THETA_NAMES = ("THM", "T")
 _BASE_STATE = ("DN", "ZNU", "ZNW", "DNW", "ZS", "C1H", "C2H", "P_TOP", "MUB", "PB", "PHB", "HGT", "XLAND")
 _HYBRID = 2
+_ROUNDING = 1e-9  # of a cell
 
 
 class Domain:
@@ -145,7 +146,8 @@ class Domain:
                 self.coordinates[suffix] = self.projection.to_earth(x - extra_x / 2, y - extra_y / 2)
 
     def contains(self, x: Floats, y: Floats) -> Bools:
-        return (x >= 0) & (x <= self.nx - 1) & (y >= 0) & (y <= self.ny - 1)
+        """The first point is inside, whatever the rounding on its way through radians and the map."""
+        return (x >= -_ROUNDING) & (x <= self.nx - 1) & (y >= -_ROUNDING) & (y <= self.ny - 1)
 
     def stencil(self, x: Floats, y: Floats, grid: str = "") -> Stencil:
         """For places in the domain, among the mass points or those of '_U' or '_V'."""

@@ -19,7 +19,7 @@ _DATE_FORMAT, _DATE_LENGTH = "%Y-%m-%d_%H:%M:%S", 19
 _SAME_PLACE = 1e-3  # degrees
 _SCALARS = ("DX", "DY", "TRUELAT1", "TRUELAT2", "STAND_LON", "CEN_LAT", "CEN_LON", "MAP_PROJ")
 _STATIC_DIMENSIONS = {
-    **dict.fromkeys(["DN", "ZNU", "DNW"], (Z,)),
+    **dict.fromkeys(["DN", "ZNU", "DNW", "C1H", "C2H"], (Z,)),
     **dict.fromkeys(["MUB", "HGT", "XLAND"], (Y, X)),
     "ZNW": (Z + STAGGERED,),
     "PHB": (Z + STAGGERED, Y, X),

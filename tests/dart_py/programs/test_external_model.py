@@ -1,0 +1,111 @@
+"""`async = 2`, with real scripts."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import dart_py
+from support import CASES, process, set_keys, sphere_obs, variable
+
+# The shell part is DART's protocol; the model is Lorenz 96, written out again.
+SCRIPT = """#!/bin/sh
+{{ read member; read initial; read forecast; }} < "$3"
+{before}
+'{python}' model.py "$initial" "$forecast" || exit 9
+rm "$3"
+"""
+LORENZ = """
+import shutil, sys, netCDF4, numpy as np
+shutil.copyfile(*sys.argv[1:])
+with netCDF4.Dataset(sys.argv[2], "a") as file:
+    x, end = file["state"][-1, 0].filled(), float(file["advance_to_time"][...])
+    rate = lambda x: (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8
+    for _ in range(round((end - file["time"][-1]) * 24)):
+        a = rate(x); b = rate(x + a / 40); c = rate(x + b / 40); d = rate(x + c / 20)
+        x = x + (a + 2 * b + 2 * c + d) / 120
+    file["state"][-1, 0], file["time"][-1] = x, end
+"""
+
+
+def use_script(folder, before="", model=LORENZ, group="filter"):
+    (folder / "model.py").write_text(model)
+    (folder / "advance.sh").write_text(SCRIPT.format(before=before, python=sys.executable))
+    (folder / "advance.sh").chmod(0o755)
+    set_keys(folder, group, adv_ens_command="'./advance.sh'", **{"async": 2})
+
+
+@pytest.fixture
+def short_run(case):
+    folder = case("core_eakf")
+    sequence = dart_py.read_obs_seq(folder / "obs_seq.out")
+    sequence[sequence.times <= np.unique(sequence.times)[2]].write(folder / "obs_seq.out")
+    set_keys(folder, "filter", ens_size=3)
+    return folder
+
+
+def test_a_script_gives_what_the_model_in_process_does(short_run, command):
+    wanted = dart_py.run_filter(short_run).ensemble
+    use_script(short_run)
+    before = set(short_run.iterdir())
+    np.testing.assert_allclose(dart_py.run_filter(short_run).ensemble, wanted, rtol=1e-10)
+    assert set(short_run.iterdir()) == before
+
+
+def test_perfect_model_obs_advances_by_script_too(case, command):
+    folder = case("core_perfect_model_obs")
+    sequence = dart_py.read_obs_seq(folder / "obs_seq.in")
+    kept = sequence.times <= np.unique(sequence.times)[2]
+    sequence[kept].write(folder / "obs_seq.in")
+    use_script(folder, group="perfect_model_obs")
+    wanted = dart_py.read_obs_seq(CASES / "core_perfect_model_obs" / "expected" / "obs_seq.out")
+    np.testing.assert_allclose(dart_py.run_perfect_model_obs(folder).copies, wanted.copies[kept], rtol=1e-10)
+
+
+def test_members_run_at_the_same_time(short_run):
+    # Member 1 goes on only once member 2 has started.
+    wait = "touch began.$member; for i in $(seq 600); do [ -e began.2 ] && break; sleep 0.1; done; [ -e began.2 ] || exit 1"
+    use_script(short_run, wait)
+    done = process("filter", cwd=short_run, NUMBA_NUM_THREADS="2")
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("exit 3", "exited with status 3"),
+        ("exit 0", "in place, which is DART's sign of failure"),
+        ('rm "$3"; exit 0', "assim_model_state_ud.0002: cannot read"),
+        ('cp "$initial" "$forecast"; rm "$3"; exit 0', "assim_model_state_ud.0002 is at"),
+    ],
+)
+def test_a_failed_member_is_named_with_its_output(short_run, command, fault, cause):
+    command("filter")
+    earlier = (short_run / "obs_seq.final").read_bytes()
+    use_script(short_run, f"if [ $member = 2 ]; then echo CFL violated >&2; {fault}; fi")
+    done = process("filter", cwd=short_run)
+    assert done.returncode == 1
+    assert all(part in done.stderr for part in ("member 2", cause, "| CFL violated"))
+    assert "Traceback" not in done.stderr
+    assert (short_run / "obs_seq.final").read_bytes() == earlier
+
+
+def test_wrf_members_reach_the_script_as_whole_files(case, command):
+    folder = case("wrf_lambert_height")
+    first = dart_py.read_obs_seq(folder / "obs_seq.out")
+    lon, lat = variable("wrfinput_d01", "XLONG")[0, 3, 3], variable("wrfinput_d01", "XLAT")[0, 3, 3]
+    report = ("LAND_SFC_TEMPERATURE", lon, lat, variable("wrfinput_d01", "HGT")[0, 3, 3], -1, 290, 1e20)
+    sphere_obs([report], first.times[0] + 6 * 3600).write(folder / "obs_seq.out")
+    warming = """
+import shutil, sys, netCDF4, numpy as np
+shutil.copyfile(*sys.argv[1:])
+with netCDF4.Dataset(sys.argv[2], "a") as file:
+    assert file.TITLE == "synthetic WRF state"
+    file["T2"][:] += 5
+    file["Times"][0] = np.frombuffer(b"2020-01-01_06:00:00", "S1")
+"""
+    use_script(folder, model=warming)
+    set_keys(folder, "filter", inf_flavor="0, 0")
+    command("filter")
+    np.testing.assert_allclose(variable("posterior_004.nc", "T2"), variable("prior_004.nc", "T2") + 5, atol=1e-4)
+    assert variable("posterior_004.nc", "Times").tobytes() == b"2020-01-01_06:00:00"

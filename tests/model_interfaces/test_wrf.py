@@ -1,0 +1,153 @@
+"""What DART's recorded cases cannot show: files that it refuses, and bad input."""
+
+import datetime
+import shutil
+
+import netCDF4
+import numpy as np
+import pytest
+
+import dart_py
+from support import CASES, kalman_update, set_keys, sphere_obs, variable, work_directory
+
+CASE = "wrf_lambert_height"
+EXPECTED = CASES / CASE / "expected"
+MOISTENING = 461.6 / 287.0
+
+
+def inputs(folder):
+    return [folder / "wrfinput_d01", *sorted(folder.glob("prior_*.nc"))]
+
+
+def change(paths, edit):
+    for path in paths:
+        with netCDF4.Dataset(path, "a") as dataset:
+            edit(dataset)
+
+
+def as_moist(dataset):
+    """As WRF 4 writes by default: T is dry and THM is moist."""
+    dry = dataset["THM"][:].astype(float)
+    dataset.USE_THETA_M = np.int32(1)
+    dataset.createVariable("T", "f4", dataset["THM"].dimensions)[:] = dry
+    dataset["THM"][:] = (dry + 300) * (1 + MOISTENING * dataset["QVAPOR"][:]) - 300
+
+
+def update_in_place(folder):
+    set_keys(folder, "filter", output_state_file_list="'input_list.txt'")
+
+
+@pytest.mark.parametrize("in_place", [False, True])
+def test_moist_theta_gives_the_dry_analysis_and_consistent_files(case, command, in_place):
+    folder = case(CASE)
+    change(inputs(folder), as_moist)
+    if in_place:
+        update_in_place(folder)
+    command("filter")
+    output, wanted = "prior_001.nc" if in_place else "posterior_001.nc", EXPECTED / "posterior_001.nc"
+    np.testing.assert_allclose(variable(output, "T"), variable(wanted, "THM"), atol=2e-3)
+    np.testing.assert_allclose(variable(output, "U"), variable(wanted, "U"), atol=2e-3)
+    moist = (variable(output, "T") + 300.0) * (1 + MOISTENING * variable(output, "QVAPOR")) - 300
+    np.testing.assert_allclose(variable(output, "THM"), moist, atol=1e-4)
+
+
+@pytest.mark.parametrize("listed", ["THM", "T"])
+def test_files_with_only_t(case, command, listed):
+    folder = case(CASE)
+    change(inputs(folder), lambda dataset: dataset.renameVariable("THM", "T"))
+    (folder / "input.nml").write_text((folder / "input.nml").read_text().replace("'THM'", f"'{listed}'"))
+    command("filter")
+    np.testing.assert_allclose(
+        variable("posterior_002.nc", "T"), variable(EXPECTED / "posterior_002.nc", "THM"), atol=1e-5
+    )
+
+
+def test_an_output_that_exists_keeps_the_rest_of_its_contents(case, command):
+    folder = case(CASE)
+    shutil.copyfile("prior_002.nc", "posterior_001.nc")
+    change(["posterior_001.nc"], lambda dataset: dataset.createVariable("OWN", "i4").assignValue(7))
+    command("filter")
+    with netCDF4.Dataset(folder / "posterior_001.nc") as dataset:
+        assert (dataset["OWN"][...], dataset.TITLE, dataset["U"].stagger) == (7, "synthetic WRF state", "X")
+        np.testing.assert_allclose(dataset["U"][:], variable(EXPECTED / "posterior_001.nc", "U"), atol=1e-5)
+
+
+def test_a_bound_that_says_fail_stops_the_run_and_leaves_the_members(case, refusal):
+    folder = case(CASE)
+    update_in_place(folder)
+    set_keys(folder, "model", wrf_state_bounds="'U', 'NULL', '20.0', 'FAIL'")
+    assert "U(bottom_top=" in refusal("filter")
+
+
+@pytest.mark.parametrize(
+    ("name", "edit", "message"),
+    [
+        ("wrfinput_d01", lambda d: d.setncattr("MAP_PROJ", 6), "MAP_PROJ = 6 is unsupported"),
+        ("wrfinput_d01", lambda d: d.setncattr("DX", 10_000.0), "Was it thinned?"),
+        ("wrfinput_d01", lambda d: d.delncattr("STAND_LON"), "needs the global attribute STAND_LON"),
+        ("wrfinput_d01", lambda d: d.renameVariable("MU", "M"), "no variable MU, which wrf_state_variables lists"),
+        ("prior_003.nc", lambda d: d["XLAT"].__setitem__(..., d["XLAT"][:] + 1), "it is another grid"),
+        ("prior_003.nc", lambda d: d["U"].__setitem__((0, 1, 2, 3), np.nan), "U(bottom_top=2, south_north=3, west"),
+    ],
+)
+def test_a_faulty_file_is_named(case, refusal, name, edit, message):
+    change([case(CASE) / name], edit)
+    found = refusal("filter")
+    assert name in found
+    assert message in found
+
+
+def test_a_listed_type_without_an_operator_says_how_to_add_one(case, refusal):
+    folder = case(CASE)
+    for name in ("obs_seq.out", "input.nml"):
+        (folder / name).write_text((folder / name).read_text().replace("AIRCRAFT_TEMPERATURE", "GPSRO_REFRACTIVITY"))
+    found = refusal("filter")
+    assert "GPSRO_REFRACTIVITY" in found
+    assert "plugin" in found
+
+
+def cropped_ensemble(source, members=4):
+    """Copies with noise in the winds and temperatures, and the last time in them."""
+    generator, names = np.random.default_rng(0), [f"{number}.nc" for number in range(members)]
+    for name in names:
+        shutil.copyfile(source, name)
+        with netCDF4.Dataset(name, "a") as dataset:
+            for field in ("U", "V", "T", "U10", "V10", "T2"):
+                dataset[field][-1] = (
+                    dataset[field][-1] + generator.normal() + generator.normal(0, 0.1, dataset[field].shape[1:])
+                )
+            dataset.set_auto_chartostring(False)
+            text = np.asarray(dataset["Times"][-1]).tobytes().decode()
+    return names, dart_py.from_date(datetime.datetime.strptime(text, "%Y-%m-%d_%H:%M:%S"))
+
+
+@pytest.mark.parametrize("name", ["wrfout_lambert_tibet_allvars.nc", "wrfout_lambert_sup3r_2014-10-01_00.nc"])
+def test_cropped_files_from_wrf_3(public_data, tmp_path, command, name):
+    names, time = cropped_ensemble(public_data / "wrf" / name)
+
+    def at(field, *level):
+        return np.array([variable(member, field)[(-1, *level, 4, 3)] for member in names], dtype=float)
+
+    lon, lat = (
+        variable(names[0], field).reshape(-1, *variable(names[0], "T2").shape[1:])[-1] for field in ("XLONG", "XLAT")
+    )
+    pressure = (at("P", 3) + at("PB", 3)).mean()
+    temperature = (at("T", 3) + 300) * (pressure / 1e5) ** (2 / 7)
+    # The grid's north, from the places of its points alone.
+    turn = np.arctan2((lon[7, 3] - lon[1, 3]) * np.cos(np.radians(lat[4, 3])), lat[7, 3] - lat[1, 3])
+    east = at("U10") * np.cos(turn) + at("V10") * np.sin(turn)
+    place, prior = (lon[4, 3], lat[4, 3]), at("T", 0)
+    reports = [
+        ("LAND_SFC_U_WIND_COMPONENT", *place, 0, -1, 1, 1),
+        ("RADIOSONDE_TEMPERATURE", *place, pressure, 2, 0, 1e12),
+    ]
+    fields = {"U": "U_WIND_COMPONENT", "V": "V_WIND_COMPONENT", "T": "POTENTIAL_TEMPERATURE"}
+    fields |= {"U10": "U_WIND_COMPONENT", "V10": "V_WIND_COMPONENT", "PH": "GEOPOTENTIAL_HEIGHT"}
+    rows = ", ".join(f"'{field}', 'QTY_{quantity}', 'TYPE', 'UPDATE', '999'" for field, quantity in fields.items())
+    model = f"default_state_variables = .false., wrf_state_variables = {rows}"
+    groups = {"filter": "ens_size = 4", "model": model, "assim_tools": "cutoff = 1e6"}
+    work_directory(tmp_path, sphere_obs(reports, time), names, names, **groups)
+    command("filter")
+    means = dart_py.read_obs_seq("obs_seq.final").column("prior ensemble mean")
+    np.testing.assert_allclose(means, [east.mean(), temperature.mean()], atol=0.02)
+    np.testing.assert_allclose(at("T", 0), kalman_update(prior, east, 1, 1), atol=0.02)
