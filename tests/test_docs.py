@@ -15,7 +15,7 @@ import dart_py
 from support import ROOT
 
 DOCS = ROOT / "docs"
-BLOCK = re.compile(r"^```(sh|python)(?: file=(\S+))?\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(sh|python|fortran(?= file))(?: file=(\S+))?\n(.*?)^```", re.M | re.S)
 
 
 def run_examples(page, folder, python_path=""):
@@ -38,7 +38,7 @@ def run_examples(page, folder, python_path=""):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", ["python.md", "plugins.md", "twin_experiments.md"])
+@pytest.mark.parametrize("page", ["python.md", "plugins.md", "twin_experiments.md", "own_files.md"])
 def test_examples_run(page, tmp_path):
     assert "FAILED" not in run_examples(DOCS / page, tmp_path)
 

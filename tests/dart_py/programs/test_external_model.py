@@ -64,7 +64,7 @@ def test_perfect_model_obs_advances_by_script_too(case, command):
 
 def test_members_run_at_the_same_time(short_run):
     # Member 1 goes on only once member 2 has started.
-    wait = "touch began.$member; for i in $(seq 600); do [ -e began.2 ] && break; sleep 0.1; done; [ -e began.2 ] || exit 1"
+    wait = "touch began.$member; for i in $(seq 600); do [ -e began.2 ] || sleep 0.1; done; ls began.2 || exit 1"
     use_script(short_run, wait)
     done = process("filter", cwd=short_run, NUMBA_NUM_THREADS="2")
     assert done.returncode == 0, done.stderr
