@@ -12,8 +12,9 @@ from dart_py.contracts.observations import Observations
 from dart_py.errors import DartError, NotProvidedError, PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup, key
-from dart_py.formats.netcdf import read_floats, read_netcdf
+from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence, read_obs_seq
+from dart_py.formats.packing import read_floats
 from dart_py.formats.state_layout import FileRole, StateLayout, StateVariable
 from dart_py.formats.time_axis import read_time, write_time
 from dart_py.formats.times import from_date, to_date

@@ -5,6 +5,7 @@ import numpy as np
 from dart_py import Expected, Floats, Observations, ObsKind, hookimpl
 
 _WATER_TEMPERATURE = "QTY_WATER_TEMPERATURE"
+_SIGNS_OF_SEA = {"QTY_SALINITY", "QTY_U_CURRENT_COMPONENT", "QTY_SEA_SURFACE_HEIGHT"}
 _CURRENTS = "ARGO_ ADCP_ DRIFTER_ GLIDER_ MOORING_ DOPPLER_"
 _PROFILES = "ARGO_ ADCP_ FLOAT_ DRIFTER_ GLIDER_ MOORING_ BOTTLE_ CTD_ TCTD_ STD_ XCTD_ MBT_ XBT_ DBT_ APB_ FERRYBOX_"
 # No sea is this warm in Celsius, or this cold in kelvin.
@@ -31,7 +32,7 @@ class OceanMotion(ObsKind):
 
 
 class OceanTemperature(ObsKind):
-    """In Celsius or kelvin, whichever the observation is in. A coupled model's water is preferred to its air."""
+    """In Celsius or kelvin, whichever the observation is in."""
 
     name = "ocean_temperature"
     types = {
@@ -41,8 +42,10 @@ class OceanTemperature(ObsKind):
     }
 
     def forward(self, ensemble: Floats, observations: Observations) -> Expected:
-        has_water = any(variable.quantity == _WATER_TEMPERATURE for variable in self.model.variables)
-        quantity = _WATER_TEMPERATURE if has_water else observations.quantity
+        # DART has one quantity for air and sea. It is the sea's only in a model that has an ocean and no wind.
+        held = {variable.quantity for variable in self.model.variables}
+        is_sea = held & _SIGNS_OF_SEA and not held & {"QTY_U_WIND_COMPONENT", _WATER_TEMPERATURE}
+        quantity = observations.quantity if is_sea else _WATER_TEMPERATURE
         values, status = self.model.interpolate(ensemble, quantity, observations.locations)
         shift = (observations.values > _SURELY_KELVIN).astype(float) - (values > _SURELY_KELVIN)
         return Expected(values + 273.15 * np.where(np.isnan(observations.values), 0, shift), status)

@@ -188,7 +188,8 @@ class ObsSpace:
             else:
                 log.warning(
                     f"The forward operator failed for all {len(batch.positions)} observations of "
-                    f"{batch.observations.type_name}. Does the model have the quantities that it needs?"
+                    f"{batch.observations.type_name}. Does the model have the quantities that it needs, "
+                    "at their places and in their vertical coordinate? output_forward_op_errors gives the codes."
                 )
         if (self.qc == DartQC.TYPE_NOT_LISTED).any() and not self.operators.kinds_in_use:
             log.warning(f"No type in {self._sequence.source} is listed in &obs_kind_nml, so none was assimilated.")

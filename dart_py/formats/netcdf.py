@@ -3,22 +3,16 @@
 import contextlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dart_py.arrays import MISSING, Bools, Floats
 from dart_py.errors import DartError
+from dart_py.formats.packing import PackingError, is_packed, put, read_floats
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
-
-
-class _PackingError(ValueError):
-    pass
 
 
 @contextlib.contextmanager
@@ -33,7 +27,7 @@ def read_netcdf(path: Path) -> Iterator["Dataset"]:
             dataset.set_auto_maskandscale(False)
             _refuse_if_cut_short(dataset, path)
             yield dataset
-    except (OSError, RuntimeError, UnicodeError, _PackingError) as problem:
+    except (OSError, RuntimeError, UnicodeError, PackingError) as problem:
         raise DartError(f"{path}: cannot read this netCDF file: {_cause(problem)}.") from problem
 
 
@@ -53,90 +47,6 @@ def _cause(problem: Exception) -> str:
     return getattr(problem, "strerror", None) or str(problem)
 
 
-def is_packed(variable: Any) -> bool:
-    return hasattr(variable, "scale_factor") or hasattr(variable, "add_offset")
-
-
-def _packing(variable: Any) -> tuple[float, float]:
-    try:
-        return float(getattr(variable, "scale_factor", 1)), float(getattr(variable, "add_offset", 0))
-    except (TypeError, ValueError):
-        raise _PackingError(f"the scale_factor or add_offset of {variable.name} is not a number") from None
-
-
-def _default_fill(variable: Any) -> float:
-    import netCDF4
-
-    return float(netCDF4.default_fillvals[variable.dtype.str[1:]])
-
-
-def _missing_marks(variable: Any) -> list[float]:
-    fill = getattr(variable, "_FillValue", _default_fill(variable))
-    marks = np.hstack(
-        [mark for mark in (fill, getattr(variable, "missing_value", MISSING), MISSING) if not isinstance(mark, str)]
-    )
-    return marks[~np.isnan(marks)].tolist()
-
-
-def unpack(variable: Any, raw: Any) -> tuple[NDArray[np.floating[Any]], Bools | None]:
-    """The true values of raw data from a variable, and which are missing or not finite, if any are."""
-    raw = np.asarray(raw)
-    values = raw if raw.dtype.kind == "f" else raw.astype(np.float64)
-    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
-    # A mark may have been stored in another precision than the data.
-    with np.errstate(over="ignore"):
-        marks = [mark for mark in np.array(_missing_marks(variable), values.dtype) if not (mark < low or mark > high)]
-    absent = None
-    if marks or not (low > -np.inf and high < np.inf):
-        absent = np.isin(values, marks) | ~np.isfinite(values)
-    if is_packed(variable):
-        scale, offset = _packing(variable)
-        values = values.astype(np.float64) * scale + offset
-    return values, absent if absent is not None and absent.any() else None
-
-
-def read_floats(variable: Any, index: Any = ...) -> Floats:
-    """Values from a variable of a file that `read_netcdf` opened: unpacked, with NaN where they are missing."""
-    values, absent = unpack(variable, variable[index])
-    return values.astype(np.float64) if absent is None else np.where(absent, np.nan, values.astype(np.float64))
-
-
-def put(variable: Any, index: tuple[slice, ...], values: Floats) -> None:
-    """Write values, with the variable's mark for NaN. Packed integers are rescaled if the values outgrow them."""
-    variable.set_auto_maskandscale(False)
-    if variable.dtype.kind != "f":
-        limits, marks = np.iinfo(variable.dtype), _missing_marks(variable)
-        scale, offset = _packing(variable)
-        counts = np.rint((values - offset) / scale)
-        if (counts < limits.min).any() or (counts > limits.max).any() or np.isin(counts, marks).any():
-            whole = read_floats(variable)
-            whole[index] = values
-            _repack(variable, whole)
-            index, values = (slice(None),) * whole.ndim, whole
-    if is_packed(variable):
-        scale, offset = _packing(variable)
-        values = (values - offset) / scale
-        values = values if variable.dtype.kind == "f" else np.rint(values)
-    if np.isnan(values.min(initial=0)):
-        fill = getattr(variable, "_FillValue", getattr(variable, "missing_value", None))
-        values = np.where(np.isnan(values), _default_fill(variable) if fill is None else np.ravel(fill)[0], values)
-    variable[index] = values.astype(variable.dtype, copy=False)
-
-
-def _repack(variable: Any, values: Floats) -> None:
-    """Spread the values over the longest run of integers that holds no mark for missing."""
-    limits = np.iinfo(variable.dtype)
-    stops = sorted(
-        {limits.min - 1, limits.max + 1, *(m for m in _missing_marks(variable) if limits.min <= m <= limits.max)}
-    )
-    below, above = max(pairwise(stops), key=lambda run: run[1] - run[0])
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    scale = (high - low) / (above - below - 4) or 1.0
-    variable.setncatts({"scale_factor": scale, "add_offset": low - (below + 2) * scale})
-    for name in {"valid_range", "valid_min", "valid_max", "actual_range"} & set(variable.ncattrs()):
-        variable.delncattr(name)
-
-
 def add_dimensions(dataset: "Dataset", sizes: Mapping[str, int]) -> None:
     """Those that the file lacks."""
     for name, size in sizes.items():
@@ -150,6 +60,26 @@ def add_text(dataset: "Dataset", name: str, dimensions: tuple[str, str], lines: 
     table = np.frombuffer(b"".join(line.ljust(width) for line in encoded), "S1").reshape(-1, width)
     add_dimensions(dataset, dict(zip(dimensions, table.shape, strict=True)))
     dataset.createVariable(name, "S1", dimensions)[:] = table
+
+
+def refresh(dataset: "Dataset", newer: "Dataset") -> None:
+    """Take from `newer` the numbers of each variable that both files have, in the same shape."""
+    for name, source in newer.variables.items():
+        target = dataset.variables.get(name)
+        if target is None or (target.dimensions, target.shape) != (source.dimensions, source.shape):
+            continue
+        if not (source.size and holds_numbers(source) and holds_numbers(target)):
+            continue
+        if is_packed(source) or is_packed(target):
+            put(target, (slice(None),) * source.ndim, read_floats(source))
+        else:  # the library carries the marks for missing across
+            for variable in (source, target):
+                variable.set_auto_maskandscale(True)
+            target[...] = source[...]
+
+
+def holds_numbers(variable: Any) -> bool:
+    return isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "fiu"
 
 
 def _refuse_if_cut_short(dataset: "Dataset", path: Path) -> None:

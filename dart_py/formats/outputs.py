@@ -51,6 +51,9 @@ class Outputs:
         self._drafts[target] = draft
         return draft
 
+    def is_input_state(self, path: Path) -> bool:
+        return path.resolve() in self._states
+
     def _publish(self) -> None:
         earlier: dict[Path, Path] = {}
         published: list[Path] = []

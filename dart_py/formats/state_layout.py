@@ -10,7 +10,7 @@ import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.errors import DartError, suggestion
-from dart_py.formats import netcdf, time_axis
+from dart_py.formats import netcdf, packing, time_axis
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -69,6 +69,8 @@ class StateLayout:
     member_dimension = MEMBER
     allows_missing = False
     """If so, missing values are NaN in what is read and written. If not, they are refused."""
+    updates_series = False
+    """Whether a final single file that exists is updated, by `update_series`. DART replaces it."""
 
     def __init__(self, variables: Sequence[StateVariable], describe: Callable[["Dataset"], None] | None = None) -> None:
         """`describe` adds the model's coordinates and attributes to a new file."""
@@ -87,7 +89,7 @@ class StateLayout:
 
     # Finding things in a file.
 
-    def verify(self, dataset: "Dataset", path: Path) -> None:
+    def verify(self, dataset: "Dataset", path: Path, role: FileRole) -> None:
         """Raise DartError if an input, or an output that exists, is on another grid of the same size."""
 
     def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
@@ -108,7 +110,7 @@ class StateLayout:
         if name not in dataset.variables:
             raise DartError(f"{path}: it has no variable named {name}.{suggestion(name, dataset.variables, 0.8)}")
         stored = dataset.variables[name]
-        if not isinstance(stored.dtype, np.dtype) or stored.dtype.kind not in "fiu":
+        if not netcdf.holds_numbers(stored):
             raise DartError(f"{path}: variable {name} does not hold numbers.")
         index: list[Any] = [slice(None)] * stored.ndim
         leading: list[int] = []
@@ -137,7 +139,7 @@ class StateLayout:
 
         With a `copy_name` it reads that inflation field: beside the members in a single file, or else in their place.
         """
-        self.verify(dataset, path)
+        self.verify(dataset, path, FileRole(copy_name))
         suffix = f"_{copy_name}" if copy_name and single_file else ""
         for variable in self.variables:
             name = self.stored_name(dataset, variable) + suffix
@@ -149,7 +151,7 @@ class StateLayout:
             for row, record in enumerate(self._records_to_read(stored, path, len(into), single_file)):
                 if self.member_dimension in stored.dimensions:
                     index[stored.dimensions.index(self.member_dimension)] = slice(record, record + 1)
-                values, absent = netcdf.unpack(stored, np.transpose(stored[tuple(index)], order))
+                values, absent = packing.unpack(stored, np.transpose(stored[tuple(index)], order))
                 field = into[row, self.slices[variable.name]]
                 field.reshape(values.shape)[...] = values
                 if absent is not None and self.allows_missing:
@@ -214,7 +216,7 @@ class StateLayout:
         stored, index, order = self.locate(dataset, path, variable, name, record)
         leading = order[: len(order) - len(variable.shape)]
         shape = [-1 if stored.dimensions[axis] == self.member_dimension else 1 for axis in leading]
-        netcdf.put(stored, tuple(index), values.reshape(*shape, *variable.shape).transpose(np.argsort(order)))
+        packing.put(stored, tuple(index), values.reshape(*shape, *variable.shape).transpose(np.argsort(order)))
 
     def write_time(self, dataset: "Dataset", path: Path, time: int) -> None:
         """Set the file's last time, in the units that it has."""
@@ -247,6 +249,10 @@ class StateLayout:
             for variable, values in self.fields(block, role):
                 name = f"{variable.name}_{role.copy_name}" if role.copy_name else variable.name
                 dataset[name][records] = values.reshape(block.shape[:-1] + variable.shape)
+
+    def update_series(self, dataset: "Dataset", path: Path, time: int, blocks: Mapping[FileRole, Floats]) -> None:
+        """Put the members, and their mean and the like, at the last time of a single file that has the members."""
+        raise NotImplementedError
 
     def _define(self, dataset: "Dataset", members: int, dtype: str, role: FileRole) -> None:
         dataset.createDimension(TIME, None)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.errors import DartError
-from dart_py.formats import netcdf
+from dart_py.formats import netcdf, packing
 from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_layout import FileRole, StateLayout
@@ -22,10 +22,21 @@ class SeriesFile:
     """The single-file layout: members, mean, spread and inflation, at every output time."""
 
     def __init__(
-        self, domains: Domains, paths: Sequence[Path], outputs: Outputs, namelist_text: str, *, final: bool = False
+        self,
+        domains: Domains,
+        paths: Sequence[Path],
+        outputs: Outputs,
+        namelist_text: str,
+        *,
+        final: bool = False,
+        members: int = 1,
     ) -> None:
         self._domains, self._paths, self._namelist_text, self._final = domains, paths, namelist_text, final
         self._drafts = [outputs.draft(path, may_replace_input=final) for path in paths]
+        self._kept = [
+            final and layout.updates_series and _is_kept(layout, path, outputs, members)
+            for layout, path in zip(domains.layouts, paths, strict=True)
+        ]
         self._written = 0
         self._waiting: list[tuple[int, Floats, dict[str, Floats]]] = []
 
@@ -45,13 +56,18 @@ class SeriesFile:
         blocks = {name: np.array([record[name] for record in copies]) for name in copies[0]}
         if len(members[0]):
             blocks[""] = members[0][None] if len(times) == 1 else np.array(members)
-        for (layout, part), path, draft in zip(self._domains, self._paths, self._drafts, strict=True):
+        for (layout, part), path, draft, kept in zip(self._domains, self._paths, self._drafts, self._kept, strict=True):
+            by_role = {FileRole(name, final=self._final): block[..., part] for name, block in blocks.items()}
+            if kept:
+                shutil.copyfile(path, draft)
+                with netcdf.writing(draft, path, None) as dataset:
+                    layout.update_series(dataset, path, times[-1], {role: each[-1] for role, each in by_role.items()})
+                continue
             with netcdf.writing(draft, path, None if self._written else layout.file_format) as dataset:
                 if not self._written:
                     layout.create_series(dataset, len(members[0]), list(copies[0]))
                     if (lines := self._namelist_text.splitlines()) and "inputnml" not in dataset.variables:
                         netcdf.add_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, _NAMELIST_WIDTH)
-                by_role = {FileRole(name, final=self._final): block[..., part] for name, block in blocks.items()}
                 layout.write_series(dataset, path, self._written, times, by_role)
         self._written += len(times)
         self._waiting.clear()
@@ -65,20 +81,25 @@ class StateFile:
         self._drafts = [outputs.draft(path, may_replace_input=role.final and not role.copy_name) for path in paths]
         self._templates = [path if path.is_file() and path.stat().st_size else None for path in paths]
         for layout, template in zip(domains.layouts, self._templates, strict=True):
-            try:
-                if template:
-                    _require_updatable(layout, template, role)
-            except DartError as problem:
-                raise DartError(f"{problem} It is an output, which would be updated: move it away.") from problem
+            if template:
+                _require_updatable(layout, template, role)
 
-    def write(self, time: int, state: Floats) -> None:
+    def write(self, time: int, state: Floats, forecasts: Sequence[Path] = ()) -> None:
+        """`forecasts` are an external model's last files, from which the variables outside the state come."""
         for domain, (layout, part) in enumerate(self._domains):
             draft, path, template = self._drafts[domain], self._paths[domain], self._templates[domain]
-            write_state(layout, draft, path, template, self._role, time, state[part])
+            write_state(layout, draft, path, template, self._role, time, state[part], *forecasts[domain:][:1])
 
 
 def write_state(
-    layout: StateLayout, draft: Path, name: Path, template: Path | None, role: FileRole, time: int, state: Floats
+    layout: StateLayout,
+    draft: Path,
+    name: Path,
+    template: Path | None,
+    role: FileRole,
+    time: int,
+    state: Floats,
+    forecast: Path | None = None,
 ) -> None:
     """Write `draft`: a copy of `template` with the state put in, or else a new file."""
     if template:
@@ -86,18 +107,41 @@ def write_state(
     with netcdf.writing(draft, name, None if template else layout.file_format) as dataset:
         if not template:
             layout.create(dataset, role)
+        if forecast:
+            with netcdf.read_netcdf(forecast) as newer:
+                netcdf.refresh(dataset, newer)
         layout.write(dataset, name, state, role)
         layout.write_time(dataset, name, time)
 
 
-def _require_updatable(layout: StateLayout, path: Path, role: FileRole) -> None:
+def _is_kept(layout: StateLayout, path: Path, outputs: Outputs, members: int) -> bool:
+    """Whether a final single file is there to be updated. An earlier run's result is replaced."""
+    if not path.is_file() or not path.stat().st_size:
+        return False
     with netcdf.read_netcdf(path) as dataset:
-        layout.verify(dataset, path)
-        for variable in layout.written(role):
-            if not variable.updated and role.is_inflation and variable.name not in dataset.variables:
-                continue
-            stored = layout.locate(dataset, path, variable)[0]
-            if layout.count_members(stored) > 1:
-                raise DartError(f"{path}: it holds several members, where one is to be written.")
-            if stored.dtype.kind != "f" and not netcdf.is_packed(stored):
-                raise DartError(f"{path}: variable {stored.name} holds whole numbers, which would cut the analysis.")
+        if "inputnml" in dataset.variables and not outputs.is_input_state(path):
+            return False
+    _require_updatable(layout, path, FileRole(final=True), members)
+    return True
+
+
+def _require_updatable(layout: StateLayout, path: Path, role: FileRole, members: int | None = None) -> None:
+    """`members` is the number that a single file is to take."""
+    try:
+        with netcdf.read_netcdf(path) as dataset:
+            layout.verify(dataset, path, role)
+            for variable in layout.written(role):
+                if not variable.updated and role.is_inflation and variable.name not in dataset.variables:
+                    continue
+                stored = layout.locate(dataset, path, variable)[0]
+                held = layout.count_members(stored)
+                if members is None and held > 1:
+                    raise DartError(f"{path}: it holds several members, where one is to be written.")
+                if members and members > (len(layout.member_records(held)) if held > 1 else 1):
+                    raise DartError(f"{path}: it has no room for {members} members.")
+                if stored.dtype.kind != "f" and not packing.is_packed(stored):
+                    raise DartError(
+                        f"{path}: variable {stored.name} holds whole numbers, which would cut the analysis."
+                    )
+    except DartError as problem:
+        raise DartError(f"{problem} It is an output, which would be updated: move it away.") from problem

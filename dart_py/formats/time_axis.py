@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dart_py.errors import DartError
-from dart_py.formats import netcdf
+from dart_py.formats import packing
 from dart_py.formats.times import SECONDS_PER_DAY, describe_time, from_date, to_date, to_seconds
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ def read_time(variable: Any, path: Path, default_calendar: str = "standard") -> 
     """The variable's last value, in seconds since day 0."""
     if not variable.size or np.dtype(variable.dtype).kind not in "fiu":
         raise DartError(f"{path}: {variable.name} holds no time. {_ADVICE}")
-    values, absent = netcdf.unpack(variable, np.ravel(variable[...])[-1:])
+    values, absent = packing.unpack(variable, np.ravel(variable[...])[-1:])
     value, (units, calendar, unit) = float(values[0]), _axis(variable, path, default_calendar)
     if absent is not None or abs(value) * unit >= 2**31 * SECONDS_PER_DAY:
         raise DartError(f"{path}: {variable.name}, {value}, is missing or out of range. {_ADVICE}")

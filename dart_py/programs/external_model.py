@@ -32,13 +32,16 @@ _LINES_SHOWN, _BYTES_SHOWN = 20, 4000
 
 
 @contextlib.contextmanager
-def advancing(namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps) -> Iterator[Advance]:
-    """The function that advances an ensemble: the model's own, or the script."""
+def advancing(
+    namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps
+) -> Iterator[tuple[Advance, dict[int, list[Path]]]]:
+    """The function that advances an ensemble, the model's own or the script; and the script's last files by member."""
     if not settings.async_:
-        yield advance_in_process(model)
+        yield advance_in_process(model), {}
         return
     with tempfile.TemporaryDirectory(".partial", ".dart-py-", namelist.folder) as scratch:
-        yield _Script(namelist, settings, model, gaps, Path(scratch)).advance
+        script = _Script(namelist, settings, model, gaps, Path(scratch))
+        yield script.advance, script.forecasts
 
 
 class _Job(NamedTuple):
@@ -56,6 +59,7 @@ class _Script:
         self._namelist, self._domains, self._gaps, self._scratch = namelist, model.domains, gaps, scratch
         self._command = f"{namelist.read(MpiUtilitiesSettings).shell_name} {settings.adv_ens_command}".strip()
         self._slots = max(thread_count() // settings.tasks_per_model_advance, 1)
+        self.forecasts: dict[int, list[Path]] = {}
         # Each member's latest whole file, which has the model's variables that are not in the state.
         files = namelist.input_files
         self._templates: dict[int, list[Path]] = {}
@@ -145,6 +149,7 @@ class _Script:
         self._gaps.close(job.row, state)
         ensemble[job.row] = state
         self._templates[job.row] = [path.replace(self._scratch / path.name) for path in forecasts]
+        self.forecasts[int(self._gaps.members[job.row])] = self._templates[job.row]
         for path in self._files("ic", job.row):
             path.unlink(missing_ok=True)
 

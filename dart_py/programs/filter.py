@@ -19,17 +19,26 @@ from dart_py.assimilation.random_numbers import perturbed_ensemble
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
+from dart_py.errors import DartError
 from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.qceff_table import SECTIONS
-from dart_py.formats.state_reading import InputFiles, read_ensemble, read_inflation, read_start_time
+from dart_py.formats.state_reading import InputFiles, read_ensemble, read_inflation
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.external_model import advancing
 from dart_py.programs.progress import progress
-from dart_py.programs.run_files import FailureFiles, SequenceFiles, model_for_files, schedule, state_paths, text_inputs
+from dart_py.programs.run_files import (
+    FailureFiles,
+    SequenceFiles,
+    model_for_files,
+    schedule,
+    start_time,
+    state_paths,
+    text_inputs,
+)
 from dart_py.programs.stage_files import StageFiles
 from dart_py.settings.programs import STAGES, FilterSettings
 
@@ -88,7 +97,7 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
     obs_in = namelist.path(settings.obs_sequence_in_name)
     obs_out = namelist.path(settings.obs_sequence_out_name)
     sequences = SequenceFiles(namelist, settings, table, obs_in)
-    stored_time = read_start_time(model.domains, inputs, settings.init_time)
+    stored_time = start_time(namelist, settings, model, inputs, sequences.sequence)
     time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
     if len(windows) > 1 and not settings.single_file_out and set(settings.stages_to_write) & set(STAGES[1:-1]):
         log.info("Member files hold one time, so each stage's files will be those of its last output time.")
@@ -98,7 +107,7 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
     log.info(f"{len(ensemble)} members of {model.size} elements; {len(sequences.sequence)} observations.")
 
     outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
-    with outputs, advancing(namelist, settings, model, gaps) as advance:
+    with outputs, advancing(namelist, settings, model, gaps) as (advance, forecasts):
         cycler = Cycler(settings, filter_kind, obs_space, advance)
         for inflation in cycler.inflations:
             inflation.restart(partial(_read_restart, namelist, model.domains, inputs), model.masked)
@@ -112,7 +121,7 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
 
         def reached(stage: str) -> None:
             if is_output_time:
-                stages.write(stage, time, ensemble, gaps)
+                stages.write(stage, time, ensemble, gaps, forecasts)
             if on_stage:
                 on_stage(stage, time, ensemble)
 
@@ -152,4 +161,10 @@ def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInte
 def _read_restart(namelist: Namelist, domains: Domains, inputs: InputFiles, copy_name: str, field: Floats) -> None:
     """Inflation is beside the members in a single file, or else in files of its own."""
     own_files = InputFiles([[namelist.path(name)] for name in domains.file_names(f"input_{copy_name}")])
-    read_inflation(domains, inputs if inputs.single_file else own_files, copy_name, field)
+    try:
+        read_inflation(domains, inputs if inputs.single_file else own_files, copy_name, field)
+    except DartError:
+        if not inputs.single_file or not own_files.paths[0][0].exists():
+            raise
+        log.info(f"The members' file gives no {copy_name}, so it is read from {own_files.paths[0][0]}.")
+        read_inflation(domains, own_files, copy_name, field)

@@ -20,13 +20,21 @@ from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.qceff_table import SECTIONS
 from dart_py.formats.state_layout import FileRole
-from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
+from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.external_model import advancing
 from dart_py.programs.progress import progress
-from dart_py.programs.run_files import FailureFiles, SequenceFiles, model_for_files, schedule, state_paths, text_inputs
+from dart_py.programs.run_files import (
+    FailureFiles,
+    SequenceFiles,
+    model_for_files,
+    schedule,
+    start_time,
+    state_paths,
+    text_inputs,
+)
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import PerfectModelObsSettings
 
@@ -57,14 +65,14 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
     obs_in, obs_out = (namelist.path(settings.obs_seq_in_file_name), namelist.path(settings.obs_seq_out_file_name))
     sequences = SequenceFiles(namelist, settings, table, obs_in)
     synthesizer = Synthesizer(model, table, sequences.sequence)
-    stored_time, gaps = _initial_truth(settings, model, inputs)
+    stored_time, gaps = _initial_truth(namelist, settings, model, inputs, sequences.sequence)
     time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
     truth = gaps.ensemble
 
     outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
-    with outputs, advancing(namelist, settings, model, gaps) as advance:
+    with outputs, advancing(namelist, settings, model, gaps) as (advance, forecasts):
         obs_draft = outputs.draft(obs_out)
-        write_final = _final_writer(namelist, settings, model, outputs)
+        write_final = _final_writer(namelist, settings, model, outputs, forecasts)
         history = None
         if settings.single_file_out:
             paths = [namelist.path(name) for name in model.domains.file_names("true_state")]
@@ -95,10 +103,14 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
 
 
 def _initial_truth(
-    settings: PerfectModelObsSettings, model: ModelInterface, inputs: InputFiles
+    namelist: Namelist,
+    settings: PerfectModelObsSettings,
+    model: ModelInterface,
+    inputs: InputFiles,
+    sequence: ObsSequence,
 ) -> tuple[int | None, Gaps]:
     if inputs.paths:
-        time = read_start_time(model.domains, inputs, settings.init_time)
+        time = start_time(namelist, settings, model, inputs, sequence)
         return time, Gaps(model, read_ensemble(model.domains, inputs, 1))
     if settings.init_time:
         log.warning("init_time_days and init_time_seconds apply to a state from a file. As in DART, this starts at 0.")
@@ -106,7 +118,11 @@ def _initial_truth(
 
 
 def _final_writer(
-    namelist: Namelist, settings: PerfectModelObsSettings, model: ModelInterface, outputs: Outputs
+    namelist: Namelist,
+    settings: PerfectModelObsSettings,
+    model: ModelInterface,
+    outputs: Outputs,
+    forecasts: dict[int, list[Path]],
 ) -> Callable[[int, Floats], None]:
     if not settings.write_output_state_to_file:
         return lambda time, truth: None
@@ -114,7 +130,7 @@ def _final_writer(
     if not settings.single_file_out:
         single_precision = namelist.read(StateVectorIoSettings).single_precision_output
         file = StateFile(model.domains, paths, outputs, FileRole(final=True, single_precision=single_precision))
-        return lambda time, truth: file.write(time, truth[0])
+        return lambda time, truth: file.write(time, truth[0], forecasts.get(0, ()))
     series = SeriesFile(model.domains, paths, outputs, namelist.text, final=True)
 
     def write(time: int, truth: Floats) -> None:

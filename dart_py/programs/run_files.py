@@ -14,9 +14,9 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.state_reading import InputFiles
+from dart_py.formats.state_reading import InputFiles, read_start_time
 from dart_py.formats.text import read_file_list
-from dart_py.formats.times import describe_time
+from dart_py.formats.times import SECONDS_PER_DAY, describe_time
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import NAMELIST_NAME, choose_model
 from dart_py.settings.assimilation import AlgorithmInfoSettings, listed
@@ -27,6 +27,7 @@ from dart_py.settings.programs import CyclingSettings
 log = logging.getLogger(__name__)
 
 _SUSPICIOUS_STEPS = 100_000
+_CENTURY = 36_500 * SECONDS_PER_DAY
 
 
 def state_paths(
@@ -81,13 +82,23 @@ def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
     return [namelist.path(name) for name in (*names, *namelist.read(DartPySettings).plugins) if name]
 
 
+def start_time(
+    namelist: Namelist, settings: CyclingSettings, model: ModelInterface, inputs: InputFiles, sequence: ObsSequence
+) -> int | None:
+    """The namelist's or the files'. The keys' default, day 0, cannot be meant where the observations have dates."""
+    is_default = not {"init_time_days", "init_time_seconds"} & set(namelist.keys_given(settings.group_name))
+    is_dated = not model.can_advance and sequence.times.min() > _CENTURY
+    return read_start_time(model.domains, inputs, None if is_default and is_dated else settings.init_time)
+
+
 def schedule(
     namelist: Namelist, settings: CyclingSettings, model: ModelInterface, sequence: ObsSequence, start: int | None
 ) -> tuple[int, list[Window]]:
     """The time of the states, and the windows. States of no one time are put amid the observations."""
     step = model.time_step
     if start is None:
-        start = int(sequence.times.min() + sequence.times.max()) // 2
+        first, last = int(sequence.times.min()), int(sequence.times.max())
+        start = first if settings.async_ else (first + last) // 2
         log.info(f"The states have no one time, so they are taken to be at {describe_time(start)}.")
     can_advance = settings.async_ or model.can_advance
     if not can_advance or not (settings.async_ or settings.single_file_out):

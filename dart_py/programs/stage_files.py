@@ -1,6 +1,6 @@
 """The state files that `filter` writes at each stage, under DART's names."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from dart_py.arrays import Floats
@@ -43,7 +43,7 @@ class StageFiles:
             self._members[stage] = count = count if settings.output_members else 0
             if settings.single_file_out:
                 paths = [files[0] for files in final_paths] if final else named(stage)
-                self._series[stage] = SeriesFile(domains, paths, outputs, namelist.text, final=final)
+                self._series[stage] = SeriesFile(domains, paths, outputs, namelist.text, final=final, members=count)
                 continue
             # The input stage's members, and any inflation that was read, are the input files themselves.
             by_role = {}
@@ -57,7 +57,8 @@ class StageFiles:
                 by_role[FileRole(name, 0, final, single_precision)] = named(f"{stage}_{name}")
             self._files[stage] = {role: StateFile(domains, paths, outputs, role) for role, paths in by_role.items()}
 
-    def write(self, stage: str, time: int, ensemble: Floats, gaps: Gaps) -> None:
+    def write(self, stage: str, time: int, ensemble: Floats, gaps: Gaps, forecasts: Mapping[int, list[Path]]) -> None:
+        """`forecasts` are an external model's last files, by member."""
         if stage not in self._members:
             return
         copies = {}
@@ -71,7 +72,10 @@ class StageFiles:
             self._series[stage].append(time, gaps.first_members(ensemble, self._members[stage]), copies)
             return
         for role, file in self._files[stage].items():
-            file.write(time, copies[role.copy_name] if role.copy_name else gaps.member(ensemble, role.member))
+            if role.copy_name:
+                file.write(time, copies[role.copy_name])
+            else:
+                file.write(time, gaps.member(ensemble, role.member), forecasts.get(role.member, ()))
 
     def finish(self) -> None:
         for series in self._series.values():

@@ -20,17 +20,19 @@ from dart_py import (
     read_netcdf,
     sphere_geometry,
 )
+from model_interfaces.cf_grid.axes import LATITUDE, LONGITUDE, dimension_roles
+from model_interfaces.cf_grid.doubts import doubts
 from model_interfaces.cf_grid.example import write_example
 from model_interfaces.cf_grid.files import CfLayout
 from model_interfaces.cf_grid.interpolation import Sampler
-from model_interfaces.cf_grid.quantities import QUANTITIES
+from model_interfaces.cf_grid.quantities import SURFACE_FORMS
 from model_interfaces.cf_grid.settings import CfGridSettings
-from model_interfaces.cf_grid.survey import LATITUDE, LONGITUDE, NEAR_SURFACE, Field, Survey, dimension_roles
+from model_interfaces.cf_grid.survey import NEAR_SURFACE, Field, Survey
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"dart_py.{__name__}")
 
 # Where localization puts the surface, and the zero of scale height.
 _SURFACE_PRESSURE = 1e5
@@ -63,6 +65,8 @@ class CfGrid(ModelInterface):
         self._vertical = self.geometry.vertical
         self.locations = np.concatenate([_locations(field) for field in self._fields if field.static is None])
         self._localized: Floats | None = None
+        for doubt in doubts(self._surveys, self.settings, self._reference if self._vertical > 0 else None):
+            log.warning(doubt)
         described = (f"{v.name} ({v.quantity}{', ' * bool(v.units)}{v.units})" for v in self.variables)
         log.info(f"State: {', '.join(described)}.")
 
@@ -79,11 +83,7 @@ class CfGrid(ModelInterface):
             with read_netcdf(path) as dataset:
                 survey = Survey(dataset, path, self.settings, inputs.single_file)
             names = {field.variable.name for field in survey.fields if field.static is None}
-            if (
-                surveys
-                and names
-                and names == {field.variable.name for field in surveys[0].fields if field.static is None}
-            ):
+            if surveys and [field.variable for field in survey.fields] == [f.variable for f in surveys[0].fields]:
                 break
             if not names:
                 raise DartError(
@@ -109,9 +109,6 @@ class CfGrid(ModelInterface):
         for name in ("member_dimension", "skip_members"):
             if getattr(settings, name) and not all(survey.member_dimension for survey in self._surveys):
                 raise self.namelist.error("model_nml", name, "it needs a dimension of members, and single_file_in")
-        for field in self._fields:
-            if field.variable.name in settings.quantities and field.variable.quantity not in QUANTITIES:
-                log.warning(f"{field.variable.name} is a {field.variable.quantity}, which no built-in type observes.")
 
     def _localization_coordinate(self) -> Vertical:
         native = self._reference.levels.coordinate if self._reference else Vertical.UNDEFINED
@@ -148,6 +145,9 @@ class CfGrid(ModelInterface):
         return state[0]
 
     def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
+        if quantity in SURFACE_FORMS:  # as in WRF, these are the surface's whatever their vertical position
+            quantity, locations = SURFACE_FORMS[quantity], locations.copy()
+            locations[:, 3] = Vertical.SURFACE
         sampler, step = Sampler(self._parts, ensemble, self.masked), max(_VALUES_AT_ONCE // len(ensemble), 1)
         pieces = [
             sampler.expected(quantity, locations[at : at + step]) for at in range(0, max(len(locations), 1), step)

@@ -15,8 +15,9 @@ class Horizontal:
     def __init__(self, longitudes: Floats, latitudes: Floats) -> None:
         """In degrees. Raises ValueError if they are no such grid."""
         self.longitudes, self.latitudes = longitudes, latitudes
-        unwrapped = np.unwrap(longitudes, period=360)
-        for name, values, limit in (("longitudes", unwrapped, 720), ("latitudes", latitudes, 90 + _SLACK)):
+        unwrapped = _unwrapped(longitudes)
+        in_order = longitudes if (np.diff(longitudes) > 0).all() else unwrapped
+        for name, values, limit in (("longitudes", in_order, 720), ("latitudes", latitudes, 90 + _SLACK)):
             steps = np.diff(values)
             if len(values) < 2 or not ((steps > 0).all() or (steps < 0).all()) or np.abs(values).max() > limit:
                 raise ValueError(f"its {name} must be two or more, in degrees, and all rising or all falling")
@@ -59,6 +60,16 @@ class Horizontal:
     def _along_row(self, longitudes: Floats) -> tuple[tuple[Ints, Ints], Floats, Bools]:
         start = self._east[0] - _SLACK
         return _bracket(self._east, self._columns, start + (longitudes - start) % 360)
+
+
+def _unwrapped(longitudes: Floats) -> Floats:
+    """Without a jump. A region cut from a global grid across its seam has its two ends in the middle."""
+    steps = np.diff(longitudes)
+    if len(steps) > 1 and (steps > 0).all():
+        seam = longitudes[0] + 360 - longitudes[-1]
+        if seam > 0 and steps.max() > 3 * max(seam, np.sort(steps)[-2]):
+            return longitudes + 360 * (np.arange(len(longitudes)) <= steps.argmax())
+    return np.unwrap(longitudes, period=360)
 
 
 def _bracket(axis: Floats, indices: Ints, values: Floats) -> tuple[tuple[Ints, Ints], Floats, Bools]:

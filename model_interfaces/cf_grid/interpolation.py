@@ -43,6 +43,8 @@ class Sampler:
             if source == quantities.SEA_LEVEL_PRESSURE != quantity:
                 eligible = (np.abs(heights) <= _AT_SEA_LEVEL) | (codes == Vertical.UNDEFINED) | (heights == MISSING)
             fields = [field for field in self._parts if field.variable.quantity == source]
+            if quantity == quantities.ELEVATION != source:
+                fields = [field for field in fields if field.levels.coordinate == Vertical.SURFACE]
             # At the surface a surface field comes first; below or above it, one with levels.
             for wants_surface in (True, False):
                 for field in sorted(fields, key=lambda f: (f.levels.coordinate == Vertical.SURFACE) != wants_surface):
@@ -124,6 +126,7 @@ _SOURCES = {
     quantities.MIXING_RATIO: (quantities.SPECIFIC_HUMIDITY,),
     quantities.SURFACE_PRESSURE: (quantities.PRESSURE, quantities.SEA_LEVEL_PRESSURE),
     quantities.PRESSURE: (quantities.SURFACE_PRESSURE,),
+    quantities.ELEVATION: (quantities.HEIGHT,),  # ERA5 gives its terrain as a geopotential without levels
 }
 
 

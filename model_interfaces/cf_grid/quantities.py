@@ -67,7 +67,7 @@ _KNOWN = {
 _BY_STANDARD_NAME = {name: quantity for quantity, (_, names) in _KNOWN.items() for name in names.split()}
 _BY_STANDARD_NAME |= {"x_wind": U, "y_wind": V}  # on these grids x is east
 _BY_STANDARD_NAME |= {"sea_water_x_velocity": VECTOR_COMPONENTS[2], "sea_water_y_velocity": VECTOR_COMPONENTS[3]}
-_SURFACE_FORMS = {
+SURFACE_FORMS = {
     "QTY_10M_U_WIND_COMPONENT": U,
     "QTY_10M_V_WIND_COMPONENT": V,
     "QTY_2M_TEMPERATURE": TEMPERATURE,
@@ -80,7 +80,7 @@ def quantity_of(name: str) -> str:
     """For a standard name, or a quantity. A standard name that has no quantity becomes one, for plugins to observe."""
     name = name.strip()
     if name.upper().startswith("QTY_"):
-        return _SURFACE_FORMS.get(name.upper(), name.upper())
+        return SURFACE_FORMS.get(name.upper(), name.upper())
     return _BY_STANDARD_NAME.get(name.lower(), "QTY_" + re.sub(r"\W", "_", name.upper()))
 
 

@@ -1,4 +1,4 @@
-"""What a netCDF file's dimensions and variables are, by CF's attributes or else by their usual names."""
+"""The fields of a netCDF file: their quantities, grids, levels and units."""
 
 import logging
 from dataclasses import dataclass
@@ -9,6 +9,18 @@ import numpy as np
 
 from dart_py import DartError, Floats, StateVariable, Vertical, read_floats
 from model_interfaces.cf_grid import quantities
+from model_interfaces.cf_grid.axes import (
+    LATITUDE,
+    LEVEL,
+    LONGITUDE,
+    MEMBER,
+    OTHER,
+    TIME,
+    coordinate_of,
+    describe_times,
+    dimension_roles,
+    scalar_level,
+)
 from model_interfaces.cf_grid.horizontal import Horizontal
 from model_interfaces.cf_grid.quantities import Conversion, plain_units
 from model_interfaces.cf_grid.settings import CfGridSettings
@@ -16,15 +28,8 @@ from model_interfaces.cf_grid.settings import CfGridSettings
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"dart_py.{__name__}")
 
-LONGITUDE, LATITUDE, LEVEL, TIME, MEMBER, OTHER = "longitude", "latitude", "level", "time", "member", "other"
-_NAMES = {
-    LONGITUDE: "lon longitude lons",
-    LATITUDE: "lat latitude lats",
-    MEMBER: "member members realization ens ensemble ensemble_member ens_member number member_id",
-    LEVEL: "lev level levels plev pressure pressure_level isobaricinhpa depth height altitude z",
-}
 NEAR_SURFACE = 20.0
 """Metres. A field on one level no further than this from the surface is a surface field."""
 _SURELY_KELVIN = 150.0
@@ -53,37 +58,6 @@ class Field:
     """Its values, if all members share them. Then it is not in the state."""
 
 
-def coordinate_of(dataset: "Dataset", dimension: str) -> Any:
-    """The dimension's coordinate variable, or a one-dimensional longitude or latitude along it, or None."""
-    along = [variable for variable in dataset.variables.values() if variable.dimensions == (dimension,)]
-    named = [variable for variable in along if variable.name == dimension]
-    return next(iter([v for v in along if _role(v, v.name) in (LONGITUDE, LATITUDE) and not named] + named), None)
-
-
-def _role(coordinate: Any, name: str) -> str:
-    units = plain_units(str(getattr(coordinate, "units", "")))
-    standard_name, axis = getattr(coordinate, "standard_name", ""), str(getattr(coordinate, "axis", "")).upper()
-    if str(standard_name).startswith(("grid_", "projection_")):
-        return OTHER
-    for role, letter, word in ((LONGITUDE, "e", "east"), (LATITUDE, "n", "north")):
-        is_in_degrees = units.replace("degrees", "degree") in (f"degree{letter}", f"degree{word}")
-        if coordinate is not None and (is_in_degrees or standard_name == role or name.lower() in _NAMES[role].split()):
-            return role
-    if standard_name == "realization" or axis == "E" or name.lower() in _NAMES[MEMBER].split():
-        return MEMBER
-    if "since" in units or standard_name == TIME or axis == "T" or TIME in name.lower():
-        return TIME
-    is_level = axis == "Z" or hasattr(coordinate, "positive") or units in quantities.PRESSURES
-    return LEVEL if is_level or name.lower() in _NAMES[LEVEL].split() else OTHER
-
-
-def dimension_roles(dataset: "Dataset") -> dict[str, str]:
-    return {
-        name: _role(coordinate := coordinate_of(dataset, name), getattr(coordinate, "name", name))
-        for name in dataset.dimensions
-    }
-
-
 class Survey:
     """One domain's template file."""
 
@@ -99,7 +73,7 @@ class Survey:
             )
         self.gridded_names = [variable.name for variable in gridded]
         labels = settings.quantities or {v.name: str(v.standard_name) for v in gridded if _is_described_field(v)}
-        chosen = [variable for variable in gridded if variable.name in labels]
+        chosen = [dataset[name] for name in labels if name in self.gridded_names]
         self.member_dimension = self._find_member_dimension(dataset, chosen) if holds_members else None
         self._grids: dict[tuple[str, str], Horizontal] = {}
         self.fields = [self._field(dataset, variable, labels[variable.name]) for variable in chosen]
@@ -109,6 +83,12 @@ class Survey:
             for name in field.variable.dimensions
             if (coordinate := coordinate_of(dataset, name)) is not None
         }
+        scalars = (scalar_level(dataset, variable) for variable in chosen)
+        self.coordinates |= {level.name: read_floats(level) for level in scalars if level is not None}
+        self.units = {variable.name: str(getattr(variable, "units", "")) for variable in chosen}
+        """As the file has them."""
+        is_dated = self.roles.get(self.member_dimension or "") == TIME
+        self.member_times = describe_times(coordinate_of(dataset, self.member_dimension or "")) if is_dated else []
 
     def _find_member_dimension(self, dataset: "Dataset", variables: list[Any]) -> str | None:
         if name := self._settings.member_dimension:
@@ -161,12 +141,8 @@ class Survey:
         return self._grids[pair]
 
     def _levels(self, dataset: "Dataset", stored: Any, dimension: str | None) -> Levels:
-        if dimension is None:  # CF gives a single level as a scalar coordinate
-            listed = (
-                dataset[name] for name in str(getattr(stored, "coordinates", "")).split() if name in dataset.variables
-            )
-            coordinate = next((v for v in listed if not v.ndim and _role(v, v.name) == LEVEL), None)
-            if coordinate is None:
+        if dimension is None:
+            if (coordinate := scalar_level(dataset, stored)) is None:
                 return SURFACE
         elif (coordinate := coordinate_of(dataset, dimension)) is None:
             return _numbered(len(dataset.dimensions[dimension]))
@@ -213,7 +189,8 @@ class Survey:
 
 def _is_described_field(variable: Any) -> bool:
     is_real = np.dtype(variable.dtype).kind == "f" or hasattr(variable, "scale_factor")
-    return is_real and len(str(getattr(variable, "standard_name", "")).split()) == 1
+    words = str(getattr(variable, "standard_name", "")).split()
+    return is_real and len(words) == 1 and words != ["unknown"]
 
 
 def _numbered(count: int) -> Levels:

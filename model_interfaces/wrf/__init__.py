@@ -34,7 +34,7 @@ from model_interfaces.wrf.settings import WrfSettings
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"dart_py.{__name__}")
 
 
 class Wrf(ModelInterface):
@@ -52,12 +52,24 @@ class Wrf(ModelInterface):
             log.warning("wrf_state_variables is not used, since default_state_variables is .true.")
         self.grids = [Domain(self._template(n), n, settings) for n in range(1, settings.num_domains + 1)]
         self.variables = [variable for grid in self.grids for variable in grid.variables]
+        self._note_idle_entries()
         self.geometry = sphere_geometry(namelist, Vertical(settings.vert_localization_coord))
         self._vertical = self.geometry.vertical
         step = max(int(self.grids[0].attribute("DT") + 0.5), 1)
         self.time_step = settings.assimilation_period_seconds // step * step
         if not self.time_step:
             raise namelist.error("model_nml", "assimilation_period_seconds", f"it is less than WRF's step, {step} s")
+
+    def _note_idle_entries(self) -> None:
+        settings = self.settings
+        for entry in settings.entries:
+            if not any(entry.is_on(grid.number) for grid in self.grids):
+                log.warning(
+                    f"{entry.name} is not in the state: its domains, '{entry.domains}', name none of this run's."
+                )
+        held = {variable.name.replace("THM", "T") for variable in self.variables}
+        if idle := [name for name in settings.bounds if name.replace("THM", "T") not in held]:
+            log.warning(f"wrf_state_bounds has no effect on {', '.join(idle)}: the state has no such variable.")
 
     def _template(self, number: int) -> Path:
         path, inputs = self.namelist.path(f"wrfinput_d{number:02d}"), self.namelist.input_files.paths
@@ -79,7 +91,7 @@ class Wrf(ModelInterface):
         return Namelist("&location_nml horiz_dist_only = .false. /", folder=folder)
 
     def layouts(self) -> list[StateLayout]:
-        return [WrfLayout(grid, self.settings.bounds) for grid in self.grids]
+        return [WrfLayout(grid, self.settings) for grid in self.grids]
 
     def initial_state(self) -> Floats:
         """That of wrfinput_d0N."""

@@ -10,17 +10,17 @@ import numpy as np
 from dart_py import Bools, DartError, Floats, StateVariable, read_floats, read_netcdf
 from model_interfaces.stencils import Stencil, bilinear
 from model_interfaces.wrf.projection import LAMBERT, MERCATOR, POLAR_STEREOGRAPHIC, Projection
-from model_interfaces.wrf.settings import WrfSettings
+from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-log = logging.getLogger(__name__)
+log = logging.getLogger(f"dart_py.{__name__}")
 
 X, Y, Z = "west_east", "south_north", "bottom_top"
 STAGGERED = "_stag"
-THETA_NAMES = ("THM", "T")
 _BASE_STATE = ("DN", "ZNU", "ZNW", "DNW", "ZS", "C1H", "C2H", "P_TOP", "MUB", "PB", "PHB", "HGT", "XLAND")
+_SELDOM_NEEDED = ("DN", "ZNU", "ZNW", "ZS", "XLAND")
 _HYBRID = 2
 _ROUNDING = 1e-9  # of a cell
 
@@ -32,9 +32,9 @@ class Domain:
         with read_netcdf(path) as dataset:
             self.attributes = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
             self.sizes = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
-            if min(self.sizes.get(X, 0), self.sizes.get(Y, 0)) < 2:
-                raise DartError(f"{path}: a WRF file needs the dimensions {X} and {Y}, of two points or more.")
-            self.nx, self.ny, self.nz = self.sizes[X], self.sizes[Y], self.sizes.get(Z, 0)
+            if min(self.sizes.get(name, 0) for name in (X, Y, Z)) < 2:
+                raise DartError(f"{path}: a WRF file needs the dimensions {X}, {Y} and {Z}, of two points or more.")
+            self.nx, self.ny, self.nz = self.sizes[X], self.sizes[Y], self.sizes[Z]
             self.variables = self._choose_variables(dataset, settings)
             self.names = {variable.name for variable in self.variables}
             self.dtypes = {variable.name: dataset[variable.name].dtype for variable in self.variables}
@@ -45,7 +45,7 @@ class Domain:
             # What a state lacks for its own pressures and heights is taken from this file.
             stand_ins = [name for name in ["PH"] + ["P"] * (not self.pressure_from_mass) if name not in self.names]
             self.static = {
-                name: last_record(dataset[name]) for name in (*_BASE_STATE, *stand_ins) if name in dataset.variables
+                name: self._whole(dataset, name) for name in (*_BASE_STATE, *stand_ins) if name in dataset.variables
             }
             self._read_grid(dataset)
         self.is_hybrid = self.attributes.get("HYBRID_OPT") == _HYBRID
@@ -63,14 +63,27 @@ class Domain:
 
     def attribute(self, name: str) -> float:
         try:
-            return float(self.attributes[name])
+            value = float(self.attributes[name])
         except (KeyError, TypeError, ValueError):
-            raise DartError(f"{self.path}: it needs the global attribute {name}, a number.") from None
+            value = math.nan
+        if not math.isfinite(value):
+            raise DartError(f"{self.path}: it needs the global attribute {name}, a number.")
+        return value
+
+    def _whole(self, dataset: "Dataset", name: str) -> Floats:
+        field = last_record(dataset[name])
+        if np.isnan(field).any() and name not in _SELDOM_NEEDED:
+            raise DartError(f"{self.path}: {name} has values that are missing or not finite.")
+        return field
 
     def base(self, name: str) -> Floats:
         """A static field, as (levels, points) or (points,)."""
         if name not in self.static:
-            raise DartError(f"{self.path}: it has no {name}, which these observations or this localization need.")
+            other_way = " Pressure can also come from MU, PH, QVAPOR and THM in the state, with MUB, DNW and PHB."
+            raise DartError(
+                f"{self.path}: it has no {name}, which these observations or this localization need."
+                + other_way * (name in ("P", "PB"))
+            )
         field = self.static[name]
         return field.reshape(*field.shape[:-2], -1) if field.ndim >= 2 else field
 
@@ -88,7 +101,7 @@ class Domain:
             stored = dataset[name]
             dimensions = {dimension: self.sizes[dimension] for dimension in stored.dimensions if dimension != "Time"}
             self._check_dimensions(name, dimensions)
-            bounds = settings.bounds.get(entry.name)
+            bounds = settings.bounds_of(name)
             limits = (bounds.low, bounds.high) if bounds else (-math.inf, math.inf)
             units = str(getattr(stored, "units", ""))
             variables.append(StateVariable(name, entry.quantity, dimensions, units, limits, entry.updated))
@@ -111,7 +124,7 @@ class Domain:
         for name in ("XLONG", "XLAT"):
             if name not in dataset.variables or dataset[name].shape[-2:] != (self.ny, self.nx):
                 raise DartError(f"{self.path}: it needs {name} at the mass points.")
-        longitude, latitude = last_record(dataset["XLONG"]), last_record(dataset["XLAT"])
+        longitude, latitude = self._whole(dataset, "XLONG"), self._whole(dataset, "XLAT")
         code = int(self.attribute("MAP_PROJ"))
         if code not in (LAMBERT, POLAR_STEREOGRAPHIC, MERCATOR):
             raise DartError(
@@ -128,22 +141,23 @@ class Domain:
         except (RuntimeError, ValueError, ZeroDivisionError) as problem:
             raise DartError(f"{self.path}: its projection's attributes make no map: {problem}.") from problem
         self.projection.anchor(longitude[0, 0], latitude[0, 0], spacing)
-        corners = np.ix_([0, self.ny - 1], [0, self.nx - 1])
-        with np.errstate(all="ignore"):
-            x, y = self.projection.to_grid(longitude[corners], latitude[corners])
-        if not np.hypot(x - corners[1], y - corners[0]).max() < 0.5:
-            raise DartError(
-                f"{self.path}: XLAT and XLONG are not where DX, DY and the projection put them. Was it thinned?"
-            )
-
         self.coordinates = {"": (longitude, latitude)}
         """Degrees east and north, for the mass points and for the suffixes '_U' and '_V'."""
         for suffix, extra_x, extra_y in (("_U", 1, 0), ("_V", 0, 1)):
             if "XLONG" + suffix in dataset.variables and "XLAT" + suffix in dataset.variables:
-                self.coordinates[suffix] = last_record(dataset["XLONG" + suffix]), last_record(dataset["XLAT" + suffix])
+                self.coordinates[suffix] = self._whole(dataset, "XLONG" + suffix), self._whole(dataset, "XLAT" + suffix)
             else:
                 y, x = np.indices((self.ny + extra_y, self.nx + extra_x), dtype=np.float64)
                 self.coordinates[suffix] = self.projection.to_earth(x - extra_x / 2, y - extra_y / 2)
+        for suffix, (longitudes, latitudes) in self.coordinates.items():
+            corners = np.ix_([0, longitudes.shape[0] - 1], [0, longitudes.shape[1] - 1])
+            with np.errstate(all="ignore"):
+                x, y = self.projection.to_grid(longitudes[corners], latitudes[corners])
+            if not np.hypot(x + (suffix == "_U") / 2 - corners[1], y + (suffix == "_V") / 2 - corners[0]).max() < 0.5:
+                raise DartError(
+                    f"{self.path}: XLAT{suffix} and XLONG{suffix} are not where DX, DY and the projection put them. "
+                    "Was it thinned?"
+                )
 
     def contains(self, x: Floats, y: Floats) -> Bools:
         """The first point is inside, whatever the rounding on its way through radians and the map."""

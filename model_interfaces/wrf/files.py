@@ -1,7 +1,7 @@
 """WRF's state files, and those that DART makes for it."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,8 +9,8 @@ import numpy as np
 
 from dart_py import DartError, FileRole, Floats, StateLayout, StateVariable, from_date, to_date
 from model_interfaces.wrf.atmosphere import BASE_THETA, R_DRY, R_VAPOUR
-from model_interfaces.wrf.domain import STAGGERED, THETA_NAMES, Domain, X, Y, Z, last_record
-from model_interfaces.wrf.settings import Bounds
+from model_interfaces.wrf.domain import STAGGERED, Domain, X, Y, Z, last_record
+from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -30,11 +30,11 @@ _GRID_DIMENSIONS: dict[str, tuple[str, ...]] = {"": (Y, X), "_U": (Y, X + STAGGE
 class WrfLayout(StateLayout):
     """The state has the dry potential temperature, less 300 K, however a file holds it."""
 
-    def __init__(self, domain: Domain, bounds: Mapping[str, Bounds]) -> None:
+    def __init__(self, domain: Domain, settings: WrfSettings) -> None:
         super().__init__(domain.variables)
-        self._domain, self._bounds = domain, bounds
+        self._domain, self._settings = domain, settings
 
-    def verify(self, dataset: "Dataset", path: Path) -> None:
+    def verify(self, dataset: "Dataset", path: Path, role: FileRole) -> None:
         for name, wanted in zip(("XLONG", "XLAT"), self._domain.coordinates[""], strict=True):
             if name in dataset.variables and dataset[name].size and dataset[name].shape[-2:] == wanted.shape:
                 apart = (last_record(dataset[name]) - wanted + 180) % 360 - 180
@@ -42,14 +42,13 @@ class WrfLayout(StateLayout):
                     raise DartError(f"{path}: its {name} differs from that of {self._domain.path}: it is another grid.")
 
     def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
-        if variable.name in THETA_NAMES and variable.name not in dataset.variables:
+        """Where a file has both, THM is the one that WRF starts from, and T may be out of date."""
+        if variable.name in THETA_NAMES:
             return next((name for name in THETA_NAMES if name in dataset.variables), variable.name)
         return variable.name
 
     def _is_moist(self, dataset: "Dataset") -> bool:
         """Whether this file's THM is the moist potential temperature."""
-        if "Times" not in dataset.variables and "time" in dataset.variables:
-            return False  # a series of ours, which holds the state as it is
         return getattr(dataset, "USE_THETA_M", self._domain.attributes.get("USE_THETA_M")) == 1
 
     def _moistening(self, states: Floats, path: Path) -> Floats:
@@ -67,8 +66,16 @@ class WrfLayout(StateLayout):
     def write(self, dataset: "Dataset", path: Path, state: Floats, role: FileRole) -> None:
         if role.final and role.is_state:
             self._require_within_bounds(state, path)
-        super().write(dataset, path, state, role)
         is_moist = self._is_moist(dataset)
+        kept = [v for v in self.variables if v.name in THETA_NAMES and v not in self.written(role)]
+        if kept and is_moist and role.is_state and "THM" in dataset.variables:
+            # The dry temperature is not copied back, but the moist one must follow the vapour.
+            dataset["THM"].set_auto_maskandscale(False)
+            dry = (last_record(dataset["THM"]).ravel() + BASE_THETA) / self._stored_moistening(dataset, path, state)
+            super().write(dataset, path, state, role)
+            self.store(dataset, path, kept[0], dry * self._stored_moistening(dataset, path, state) - BASE_THETA)
+            return
+        super().write(dataset, path, state, role)
         for variable, theta in self.fields(state, role):
             # DART leaves T alone where it can run, which is with a dry THM in the state.
             if variable.name not in THETA_NAMES or (variable.name == "THM" and not is_moist):
@@ -88,11 +95,11 @@ class WrfLayout(StateLayout):
         return 1 + R_VAPOUR / R_DRY * last_record(dataset["QVAPOR"]).ravel()
 
     def _require_within_bounds(self, state: Floats, path: Path) -> None:
-        for name, (low, high, clamp) in self._bounds.items():
-            if not clamp and name in self.slices:
-                values = state[self.slices[name]]
-                for element in np.flatnonzero((values < low) | (values > high))[:1]:
-                    place = self.name_element(self.slices[name].start + element)
+        for variable in self.variables:
+            if variable.updated and (bounds := self._settings.bounds_of(variable.name)) and not bounds.clamp:
+                values = state[self.slices[variable.name]]
+                for element in np.flatnonzero((values < bounds.low) | (values > bounds.high))[:1]:
+                    place = self.name_element(self.slices[variable.name].start + element)
                     raise DartError(f"{path}: {place} would be {values[element]:g}, and wrf_state_bounds says 'FAIL'.")
 
     def read_time(self, dataset: "Dataset", path: Path) -> int | None:
@@ -123,32 +130,44 @@ class WrfLayout(StateLayout):
         dataset.setncatts({"model": "wrf", "USE_THETA_M": np.int32(domain.is_moist)})
         dataset.createDimension("Time", None)
         dataset.createDimension("DateStrLen", _DATE_LENGTH)
+        dataset.createVariable("Times", "S1", ("Time", "DateStrLen"))
+        for variable in self.written(role):
+            is_double = domain.dtypes[variable.name] == np.float64 and not role.single_precision
+            both = variable.name in THETA_NAMES and domain.is_moist and role.is_state
+            for name in THETA_NAMES if both else (variable.name,):
+                _define(
+                    dataset, name, "f8" if is_double else "f4", ("Time", *variable.dimensions), (1, *variable.shape)
+                )
+                dataset[name].units = "unitless" if role.is_inflation else variable.units
+        self._add_grid(dataset)
 
-        def define(name: str, dtype: str, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> None:
-            for dimension, size in zip(dimensions, shape, strict=True):
-                if dimension not in dataset.dimensions:
-                    dataset.createDimension(dimension, size)
-            dataset.createVariable(name, dtype, dimensions)
+    def create_series(self, dataset: "Dataset", members: int, copy_names: Sequence[str]) -> None:
+        """It holds the state as it is, so its THM is dry."""
+        super().create_series(dataset, members, copy_names)
+        dataset.setncatts({"model": "wrf", "USE_THETA_M": np.int32(0)})
+        self._add_grid(dataset)
 
+    def _add_grid(self, dataset: "Dataset") -> None:
+        domain = self._domain
         static: dict[str, tuple[str, tuple[str, ...], Any]] = {
             **{name: ("f4", (), domain.attributes[name]) for name in _SCALARS if name in domain.attributes},
             **dict.fromkeys(("PERIODIC_X", "POLAR"), ("i4", (), 0)),
-            "level": ("i2", (Z,), np.arange(1, max(domain.nz, 1) + 1)),
+            "level": ("i2", (Z,), np.arange(1, domain.nz + 1)),
         }
         for name in _STATIC_DIMENSIONS.keys() & domain.static.keys():
             static[name] = "i2" if name == "XLAND" else "f4", _STATIC_DIMENSIONS[name], domain.static[name]
         for suffix, dimensions in _GRID_DIMENSIONS.items():
             for name, values in zip(("XLONG", "XLAT"), domain.coordinates[suffix], strict=True):
                 static[name + suffix] = "f4", dimensions, values
-        define("Times", "S1", ("Time", "DateStrLen"), (1, _DATE_LENGTH))
-        for variable in self.written(role):
-            is_double = domain.dtypes[variable.name] == np.float64 and not role.single_precision
-            both = variable.name in THETA_NAMES and domain.is_moist and role.is_state
-            for name in THETA_NAMES if both else (variable.name,):
-                define(name, "f8" if is_double else "f4", ("Time", *variable.dimensions), (1, *variable.shape))
-                dataset[name].units = "unitless" if role.is_inflation else variable.units
         # Each definition moves the data of the earlier ones, written or not. So the largest come last.
         for name, (dtype, dimensions, value) in sorted(static.items(), key=lambda item: (np.size(item[1][2]), item[0])):
-            define(name, dtype, dimensions, np.shape(value))
+            _define(dataset, name, dtype, dimensions, np.shape(value))
         for name, (_, _, value) in static.items():
             dataset[name][...] = value
+
+
+def _define(dataset: "Dataset", name: str, dtype: str, dimensions: tuple[str, ...], shape: tuple[int, ...]) -> None:
+    for dimension, size in zip(dimensions, shape, strict=True):
+        if dimension not in dataset.dimensions:
+            dataset.createDimension(dimension, size)
+    dataset.createVariable(name, dtype, dimensions)

@@ -61,11 +61,12 @@ def interpolate(
         levels = np.where(flat, 1.0, levels + profile.on_interfaces / 2)
         values = between_levels(profile.on_level, levels, profile.levels)
     # With no vertical, DART takes the lowest level of a quantity that has levels.
-    if (wanted := at_surface if profile else flat).any():
+    if (wanted := at_surface if profile or quantity in (_U, _V) else flat).any():
         values[wanted] = _at_surface(places, air, quantity, profile)[wanted]
-    if settings.sfc_elev_max_diff >= 0 and at_surface.any():
+    checked = flat if quantity == "QTY_SURFACE_ELEVATION" else at_surface
+    if settings.sfc_elev_max_diff >= 0 and checked.any():
         terrain = places.mass.of(places.domain.base("HGT"))
-        misplaced |= at_surface & (np.abs(heights - terrain) > settings.sfc_elev_max_diff) & ~np.isnan(values)
+        misplaced |= checked & (np.abs(heights - terrain) > settings.sfc_elev_max_diff) & ~np.isnan(values)
     return values, np.where(misplaced, BAD_VERTICAL, NO_VALUE * np.isnan(values))
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from dart_py import NamelistGroup, key
 
+THETA_NAMES = ("THM", "T")
 _VORTEX = "For vortex observations, which have no operator."
 _OBSOLETE = "Obsolete in DART too."
 
@@ -87,6 +88,11 @@ class WrfSettings(NamelistGroup, name="model_nml"):
             row[0]: Bounds(_limit(row[1], -math.inf), _limit(row[2], math.inf), row[3].upper() == "CLAMP")
             for row in rows
         }
+
+    def bounds_of(self, name: str) -> Bounds | None:
+        """Those of T and THM serve either."""
+        bounds = self.bounds
+        return next((bounds[each] for each in (name, *THETA_NAMES * (name in THETA_NAMES)) if each in bounds), None)
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         if not self.default_state_variables and not _rows(self.wrf_state_variables, 5):

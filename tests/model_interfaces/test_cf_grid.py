@@ -1,6 +1,4 @@
-"""Made-up files whose fields have closed forms."""
-
-import datetime
+"""Whole analyses of made-up files, against the Kalman update."""
 
 import netCDF4
 import numpy as np
@@ -8,140 +6,23 @@ import pytest
 
 import dart_py
 from dart_py import Vertical
-from support import gaspari_cohn, kalman_update, set_keys, sphere_obs, variable, work_directory
-
-T, U = "RADIOSONDE_TEMPERATURE", "RADIOSONDE_U_WIND_COMPONENT"
-NOON = dart_py.from_date(datetime.datetime(2001, 3, 1, 12))
-LON, LAT = np.arange(0.0, 360, 30), np.arange(-60.0, 61, 30)
-EAST, NORTH = {"units": "degrees_east"}, {"units": "degrees_north"}
-AIR = {"standard_name": "air_temperature", "units": "K"}
-TIME = (("time",), [12.0], {"units": "hours since 2001-03-01"})
-EVERYWHERE = "cutoff = 1e6"
-
-
-def write(path, file_format="NETCDF4", **variables):
-    """Each is (dimensions, values, attributes). Arrays keep their type, and are stored as they are."""
-    with netCDF4.Dataset(path, "w", format=file_format) as dataset:
-        dataset.title = "kept"
-        for name, (dimensions, values, attributes) in variables.items():
-            values, attributes = np.asarray(values), dict(attributes)
-            for dimension, size in zip(dimensions, values.shape, strict=True):
-                if dimension not in dataset.dimensions:
-                    dataset.createDimension(dimension, size)
-            stored = dataset.createVariable(
-                name, values.dtype, dimensions, fill_value=attributes.pop("_FillValue", None)
-            )
-            stored.setncatts(attributes)
-            stored.set_auto_maskandscale(False)
-            stored[...] = values
-
-
-def grid(lon=LON, lat=LAT):
-    return {"lon": (("lon",), lon, EAST), "lat": (("lat",), lat, NORTH)}
-
-
-def random_members(*shape, count=6):
-    generator = np.random.default_rng(1)
-    return 280 + generator.normal(size=(count, *shape)) + 2 * generator.normal(size=(count, *[1] * len(shape)))
-
-
-def single_file(folder, reports, members=6, **groups):
-    keys = f"ens_size = {members}, single_file_in = .true., single_file_out = .true. {groups.pop('filter', '')}"
-    groups.setdefault("assim_tools", EVERYWHERE)
-    work_directory(folder, sphere_obs(reports, NOON), ["in.nc"], ["out.nc"], filter=keys, **groups)
-
-
-def member_files(folder, reports, outputs="out", members=6, **groups):
-    names = [[f"{stem}{number}.nc" for number in range(members)] for stem in ("in", outputs)]
-    groups.setdefault("assim_tools", EVERYWHERE)
-    work_directory(folder, sphere_obs(reports, NOON), *names, filter=f"ens_size = {members}", **groups)
-
-
-def sampled(folder, reports, **variables):
-    """The values that one state gives, and NaN for failures."""
-    write(folder / "in.nc", **variables)
-    model = dart_py.load_model("cf_grid", template_files=["in.nc"])
-    sequence = sphere_obs([(*report, 1.0) for report in reports])
-    result = dart_py.analyse(model, [model.initial_state()] * 2, sequence)
-    means = result.observations.column("prior ensemble mean")
-    return np.where(means == dart_py.MISSING, np.nan, means)
-
-
-def masked(path, name):
-    with netCDF4.Dataset(path) as dataset:
-        return dataset[name][:]
-
-
-@pytest.mark.parametrize("lon", [LON, LON - 180, LON[::-1], np.roll(LON, 3), np.append(LON, 360)])
-@pytest.mark.parametrize("lat", [LAT, LAT[::-1], np.array([-70.0, -20, 5, 50, 65])])
-def test_interpolation_is_bilinear_in_any_order_and_across_the_seam(tmp_path, lon, lat):
-    def sawtooth(longitude):
-        return np.abs(longitude % 360 - 180)
-
-    places = [(10, 12), (345, -50), (181, 59), (360, 0), (-170, 33)]
-    field = sawtooth(lon) + 2 * lat[:, None]
-    found = sampled(tmp_path, [(T, *p, 0, -1, 0) for p in places], **grid(lon, lat), t=(("lat", "lon"), field, AIR))
-    np.testing.assert_allclose(found, [sawtooth(x) + 2 * y for x, y in places], atol=1e-9)
-
-
-def test_regional_grid_over_the_date_line_has_edges(tmp_path):
-    lon, lat = np.array([170.0, 180, -170]), np.array([0.0, 10])
-    reports = [(T, x, y, 0, -1, 0) for x, y in [(175, 5), (190, 10), (191, 5), (0, 5), (175, 11)]]
-    found = sampled(tmp_path, reports, **grid(lon, lat), t=(("lon", "lat"), [[1.0, 1], [2, 2], [4, 4]], AIR))
-    np.testing.assert_allclose(found, [1.5, 4, np.nan, np.nan, np.nan])
-
-
-def test_wind_over_a_pole_without_a_row_keeps_its_direction(tmp_path):
-    lat = np.arange(-75.0, 90, 30)
-    flow = np.cos(np.radians(LON)) + 0 * lat[:, None]  # uniform flow across the pole
-    u = (("lat", "lon"), flow, {"standard_name": "eastward_wind"})
-    found = sampled(tmp_path, [(U, 0, 90, 0, -1, 0), (U, 180, 85, 0, -1, 0)], **grid(lat=lat), u=u)
-    np.testing.assert_allclose(found, [1, -1])
-
-
-@pytest.mark.parametrize(("units", "factor"), [("hPa", 1), ("Pa", 100), ("millibars", 1)])
-@pytest.mark.parametrize("order", [1, -1])
-def test_pressure_levels_are_linear_in_the_logarithm_and_heights_come_from_geopotential(tmp_path, units, factor, order):
-    levels = np.array([1000.0, 700, 300])[::order]
-    heights = 8000 * np.log(1000 / levels)[:, None, None] + np.zeros((len(LAT), len(LON)))
-    places = [(50000, 2), (1e5, 2), (30000, 2), (2000, 3), (1.5, 1), (101000, 2), (29000, 2), (9e4, 3), (0, -1)]
-    found = sampled(
-        tmp_path,
-        [(T, 15, 15, *place, 0) for place in places],
-        **grid(),
-        plev=(("plev",), levels * factor, {"units": units}),
-        t=(("plev", "lat", "lon"), 15 - heights / 200, AIR | {"units": "degC"}),
-        z=(("plev", "lat", "lon"), 9.80665 * heights, {"standard_name": "geopotential", "units": "m**2 s**-2"}),
-    )
-    at = np.array([8000 * np.log(2), 0, heights.max(), 2000, heights[:2].mean(), *[np.nan] * 4])
-    np.testing.assert_allclose(found, 288.15 - at / 200)
-
-
-@pytest.mark.parametrize("sign", [1, -1])
-def test_ocean_depths_units_and_land(tmp_path, sign):
-    depth = np.array([5.0, 100, 500])
-    water = 20 - depth[:, None, None] / 50 + np.zeros((len(LAT), len(LON)))
-    water[:, 0, 0] = water[2, 1, 1] = -999
-    axes, fill = ("depth", "lat", "lon"), {"_FillValue": -999.0}
-    reports = [
-        ("ARGO_TEMPERATURE", 100, 10, 300, 3, 14),
-        ("SATELLITE_INFRARED_SST", 100, 10, 0, -1, 293),
-        ("ARGO_TEMPERATURE", 10, -50, 50, 3, 14),
-        ("ARGO_TEMPERATURE", 40, -20, 100, 3, 14),
-        ("ARGO_TEMPERATURE", 40, -20, 101, 3, 14),
-        ("ARGO_SALINITY", 100, 10, 50, 3, 35),
-        ("ADCP_U_CURRENT_COMPONENT", 100, 10, 2, 3, 0),
-    ]
-    found = sampled(
-        tmp_path,
-        reports,
-        **grid(),
-        depth=(("depth",), sign * depth, {"units": "m", "positive": "down" if sign > 0 else "up"}),
-        thetao=(axes, water, {"standard_name": "sea_water_temperature", "units": "degC"} | fill),
-        so=(axes, 35 + 0 * water, {"standard_name": "sea_water_salinity", "units": "1e-3"}),
-        uo=(axes, 30 + 0 * water, {"standard_name": "eastward_sea_water_velocity", "units": "cm s-1"}),
-    )
-    np.testing.assert_allclose(found, [14, 293.05, np.nan, 18, np.nan, 35, 0.3])
+from grid_files import (
+    AIR,
+    EVERYWHERE,
+    LAT,
+    LON,
+    NORTH,
+    TIME,
+    T,
+    U,
+    grid,
+    masked,
+    member_files,
+    random_members,
+    single_file,
+    write,
+)
+from support import gaspari_cohn, kalman_update, quoted, replace_in, set_keys, sphere_obs, variable, work_directory
 
 
 @pytest.mark.parametrize("dimension", ["member", "number", "time", "draw"])
@@ -258,7 +139,7 @@ def test_inflation_restarts_from_the_last_run(tmp_path, command):
     [
         ({"t": (("time", "lat", "lon"), np.ones((1, 5, 12)), {})}, "none of its fields (t) is in the state"),
         ({"t": (("time", "lat", "lon"), np.ones((1, 5, 12)), AIR | {"units": "furlong"})}, "'furlong' is not a unit"),
-        ({"t": (("time", "lat", "lon"), np.ones((1, 5, 12)), AIR | {"units": "degC"})}, "'degC' in another member"),
+        ({"t": (("time", "lat", "lon"), np.ones((1, 5, 12)), AIR | {"units": "degC"})}, "but in 'degC' in in0.nc"),
         ({"lat": (("lat",), LAT[::-1], NORTH)}, "it is another grid"),
         ({"lat": (("lat",), LAT[[0, 2, 1, 3, 4]], NORTH)}, "all rising or all falling"),
         ({"time": (("time",), [18.0], TIME[2])}, "To use them as one ensemble, set init_time_days"),
@@ -270,3 +151,65 @@ def test_a_first_member_that_is_amiss_is_named(tmp_path, refusal, changes, messa
         write(f"in{number}.nc", **(contents | changes if number == 0 else contents))
     member_files(tmp_path, [(T, 60, 30, 0, Vertical.SURFACE, 290, 1)])
     assert message in refusal("filter")
+
+
+def test_a_single_file_updated_in_place_keeps_its_other_times_and_members(tmp_path, command):
+    prior = random_members(2, len(LAT), len(LON), count=8)
+    limited = AIR | {"valid_range": [200.0, 290.0]}
+    times = (("time",), [6.0, 12.0], TIME[2])
+    write("in.nc", **grid(), time=times, t=(("member", "time", "lat", "lon"), prior, limited), own=((), 7, {}))
+    single_file(tmp_path, [(T, 60, 30, 0, -1, 300, 0.01)], model="skip_members = 2")
+    set_keys(tmp_path, "filter", output_state_files="'in.nc'")
+    command("filter")
+    used, wanted = [0, 2, 3, 4, 5, 6], prior.copy()
+    wanted[used, 1] = kalman_update(prior[used, 1], prior[used, 1, 3, 2], 300, 0.01)
+    np.testing.assert_allclose(masked("in.nc", "t").filled(), wanted)
+    np.testing.assert_allclose(masked("in.nc", "t_mean")[1], wanted[used, 1].mean(axis=0))
+    assert variable("in.nc", "own") == 7
+
+
+def test_an_analysis_is_the_next_input_and_the_files_give_the_time(tmp_path, command):
+    prior = random_members(1, len(LAT), len(LON))
+    write("in.nc", **grid(), time=TIME, t=(("member", "time", "lat", "lon"), prior, AIR))
+    single_file(tmp_path, [(T, 60, 30, 0, -1, 283, 2)])
+    command("filter")
+    (tmp_path / "out.nc").replace("in.nc")
+    replace_in(tmp_path / "input.nml", "init_time_days = -1, init_time_seconds = -1", "\n\n")
+    command("filter")
+    np.testing.assert_allclose(variable("out.nc", "t"), kalman_update(prior, prior[:, 0, 3, 2], 283, 1))
+
+
+def test_members_that_were_times_take_the_time_of_the_analysis(tmp_path, command):
+    days = (("time",), np.arange(6), {"units": "days since 2001-01-01", "bounds": "spans"})
+    spans = (("time", "ends"), np.arange(6.0)[:, None] + [-0.5, 0.5], {})
+    write(
+        "in.nc", **grid(), time=days, spans=spans, t=(("time", "lat", "lon"), random_members(len(LAT), len(LON)), AIR)
+    )
+    single_file(tmp_path, [(T, 60, 30, 0, -1, 283, 2)])
+    set_keys(tmp_path, "filter", single_file_out=".false.", output_state_files=quoted("abcdef"))
+    command("filter")
+    assert (variable("d", "time"), variable("d", "spans").tolist()) == (59.5, [59, 60])
+
+
+def test_an_output_in_other_units_is_refused(tmp_path, refusal):
+    for number, state in enumerate(random_members(1, len(LAT), len(LON))):
+        write(f"in{number}.nc", **grid(), time=TIME, t=(("time", "lat", "lon"), state, AIR))
+    write("out2.nc", **grid(), time=TIME, t=(("time", "lat", "lon"), state, AIR | {"units": "degC"}))
+    member_files(tmp_path, [(T, 60, 30, 0, -1, 283, 2)])
+    assert "out2.nc: t is in 'degC'" in refusal("filter")
+
+
+def test_doubtful_states_get_warnings(tmp_path, command):
+    field = (("time", "lat", "lon"), random_members(len(LAT), len(LON)), AIR)
+    for name, variable_name, month in (("a.nc", "tasmax", "01"), ("b.nc", "tas", "07")):
+        write(
+            name,
+            **grid(),
+            time=(("time",), np.arange(6), {"units": f"days since 1990-{month}-01"}),
+            **{variable_name: field},
+        )
+    single_file(tmp_path, [(T, 60, 30, 0, -1, 283, 2)])
+    set_keys(tmp_path, "filter", input_state_files="'a.nc', 'b.nc'", output_state_files="'c.nc', 'd.nc'")
+    warnings = command("filter").stderr
+    assert "warning: tasmax and tas are both QTY_TEMPERATURE" in warnings
+    assert "warning: Member 1 joins two times: 1990-01-01" in warnings

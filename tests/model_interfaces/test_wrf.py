@@ -62,6 +62,44 @@ def test_files_with_only_t(case, command, listed):
     )
 
 
+def test_listing_t_still_starts_from_thm_and_updates_both(case, command):
+    folder = case(CASE)
+    change(
+        inputs(folder), lambda dataset: dataset.createVariable("T", "f4", dataset["THM"].dimensions).__setitem__(0, 0)
+    )
+    (folder / "input.nml").write_text((folder / "input.nml").read_text().replace("'THM'", "'T'"))
+    update_in_place(folder)
+    command("filter")
+    for name in ("T", "THM"):
+        np.testing.assert_allclose(
+            variable("prior_001.nc", name), variable(EXPECTED / "posterior_001.nc", "THM"), atol=1e-5
+        )
+
+
+def test_moist_theta_follows_the_vapour_when_theta_is_not_copied_back(case, command):
+    folder = case(CASE)
+    change(inputs(folder), as_moist)
+    update_in_place(folder)
+    rows = [
+        "'U', 'QTY_U', '', 'UPDATE', '999'",
+        "'V', 'QTY_V', '', 'UPDATE', '999'",
+        "'THM', 'QTY_T', '', 'NO_COPY_BACK', '999'",
+    ]
+    rows += [f"'{name}', 'QTY_{name}', '', 'UPDATE', '999'" for name in ("PH", "MU", "QVAPOR")]
+    set_keys(folder, "model", wrf_state_variables=", ".join(rows))
+    dry, vapour = variable("prior_001.nc", "T"), variable("prior_001.nc", "QVAPOR")
+    command("filter")
+    assert np.abs(variable("prior_001.nc", "QVAPOR") - vapour).max() > 1e-4
+    np.testing.assert_array_equal(variable("prior_001.nc", "T"), dry)
+    moist = (dry + 300.0) * (1 + MOISTENING * variable("prior_001.nc", "QVAPOR")) - 300
+    np.testing.assert_allclose(variable("prior_001.nc", "THM"), moist, atol=2e-4)
+
+
+def test_bounds_on_no_variable_of_the_state_are_reported(case, command):
+    set_keys(case(CASE), "model", wrf_state_bounds="'QVAPOUR', '0.0', 'NULL', 'CLAMP'")
+    assert "warning: wrf_state_bounds has no effect on QVAPOUR" in command("filter").stderr
+
+
 def test_an_output_that_exists_keeps_the_rest_of_its_contents(case, command):
     folder = case(CASE)
     shutil.copyfile("prior_002.nc", "posterior_001.nc")
@@ -86,6 +124,8 @@ def test_a_bound_that_says_fail_stops_the_run_and_leaves_the_members(case, refus
         ("wrfinput_d01", lambda d: d.setncattr("DX", 10_000.0), "Was it thinned?"),
         ("wrfinput_d01", lambda d: d.delncattr("STAND_LON"), "needs the global attribute STAND_LON"),
         ("wrfinput_d01", lambda d: d.renameVariable("MU", "M"), "no variable MU, which wrf_state_variables lists"),
+        ("wrfinput_d01", lambda d: d["PHB"].__setitem__((0, 1, 1, 1), np.nan), "PHB has values that are missing"),
+        ("wrfinput_d01", lambda d: d["XLAT_U"].__setitem__(..., 0), "XLAT_U and XLONG_U are not where"),
         ("prior_003.nc", lambda d: d["XLAT"].__setitem__(..., d["XLAT"][:] + 1), "it is another grid"),
         ("prior_003.nc", lambda d: d["U"].__setitem__((0, 1, 2, 3), np.nan), "U(bottom_top=2, south_north=3, west"),
     ],

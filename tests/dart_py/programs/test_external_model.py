@@ -1,5 +1,6 @@
 """`async = 2`, with real scripts."""
 
+import shutil
 import sys
 
 import numpy as np
@@ -102,10 +103,13 @@ shutil.copyfile(*sys.argv[1:])
 with netCDF4.Dataset(sys.argv[2], "a") as file:
     assert file.TITLE == "synthetic WRF state"
     file["T2"][:] += 5
+    file["XLAND"][:] = 7
     file["Times"][0] = np.frombuffer(b"2020-01-01_06:00:00", "S1")
 """
     use_script(folder, model=warming)
     set_keys(folder, "filter", inf_flavor="0, 0")
+    shutil.copyfile("prior_004.nc", "posterior_004.nc")
     command("filter")
+    assert (variable("posterior_004.nc", "XLAND") == 7).all()  # outside the state
     np.testing.assert_allclose(variable("posterior_004.nc", "T2"), variable("prior_004.nc", "T2") + 5, atol=1e-4)
     assert variable("posterior_004.nc", "Times").tobytes() == b"2020-01-01_06:00:00"
