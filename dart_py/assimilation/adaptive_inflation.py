@@ -26,42 +26,44 @@ def _inverse_gamma_ratio(mode: Lanes, sd: Lanes) -> Lanes:
     """rate/mode, which is shape + 1, of the inverse gamma distribution with this mode and sd."""
     # With u = shape - 2 and s = (mode/sd)^2, the variance gives u (u + 1)^2 = s (u + 3)^2.
     s = (mode / sd) * (mode / sd)
-    u = s * (1.98 + s * (6.7 + s)) / (0.22 + s * (2.7 + s))  # a fit, good to 3%
-    for _ in range(2):  # Halley's method brings that to 1e-13
-        value = u * (u + 1) * (u + 1) - s * (u + 3) * (u + 3)
-        slope = (3 * u + 1) * (u + 1) - 2 * s * (u + 3)
-        u = u - value * slope / (slope * slope - value * (3 * u + 2 - s))
-    return u + 3
+    above = 0.198788 + s * (6.45146 + s * (39.693 + s * (50.9353 + s * (14.9375 + s))))
+    u = s * above / (0.0220877 + s * (0.981508 + s * (9.91183 + s * (22.7989 + s * (10.9421 + s)))))  # a fit, to 3e-5
+    value = u * (u + 1) * (u + 1) - s * (u + 3) * (u + 3)
+    slope = (3 * u + 1) * (u + 1) - 2 * s * (u + 3)
+    return u + 3 - value * slope / (slope * slope - value * (3 * u + 2 - s))  # Halley's step brings that to 1e-13
 
 
 @kernel(inline=True, allocates=False)
 def _uninflated(
-    weight: Lanes, applied_root: Lanes, innovation: float, prior_variance: float, error_variance: float, posterior: bool
-) -> tuple[Lanes, Lanes]:
-    """d^2 and v: without this cycle's inflation and, for a posterior, without this observation."""
-    scale = 1 + weight * (applied_root - 1)
-    variance = prior_variance / (scale * scale)
-    if not posterior:
-        return filled(innovation * innovation), variance
-    removable = (variance > _EPSILON) & (error_variance - variance > _EPSILON)
-    undo = where(removable, error_variance / (error_variance - variance), 1.0)
-    return (innovation * undo) * (innovation * undo), variance * undo
+    weight: Lanes, applied_root: Lanes, innovation: float, variance: float, error: float, posterior: bool
+) -> tuple[Lanes, Lanes, Lanes]:
+    """d^2 and v, without this cycle's inflation and, for a posterior, without this observation; and their unit.
+
+    Both are multiplied by the third value, which saves a division: the mode depends on ratios alone.
+    """
+    unit = (1 + weight * (applied_root - 1)) * (1 + weight * (applied_root - 1))
+    undo = filled(1.0)
+    if posterior:
+        excess = error * unit - variance
+        undo = where((variance > _EPSILON * unit) & (excess > _EPSILON * unit), error * unit / excess, 1.0)
+    return (innovation * undo) * (innovation * undo) * unit, variance * undo, unit
 
 
 @kernel(inline=True, reorder=True, allocates=False)
 def _new_mode(
-    old: Lanes, sd: Lanes, ratio: Lanes, weight: Lanes, square: Lanes, variance: Lanes, error: float, bias: float
+    old: Lanes, sd: Lanes, ratio: Lanes, weight: Lanes, square: Lanes, variance: Lanes, error: Lanes, bias: float
 ) -> Lanes:
     root = sqrt(old)
     scale = 1 + weight * (root - 1)
     total = (scale * scale - where(scale * scale >= bias, bias, 0.0)) * variance + error
-    slope = 0.5 * variance * weight * scale * (square - total) / (root * total * total)  # of the log likelihood
+    rise, run = 0.5 * variance * weight * scale * (square - total), root * total * total  # the log likelihood's slope
     if bias > 0:
-        pull = old * slope
-        linear = ratio - 2 * pull
+        pull = old * rise
+        linear = ratio * run - 2 * pull
         spread = sqrt(linear * linear + 4 * (ratio - 1) * pull * pull)
         new = old + 2 * old * pull / where(linear < 0, linear - spread, linear + spread)
         return where((new > 0) & (square < -2 * _LOG_TINY * total), new, old)
+    slope = rise / run
     new = old + 2 * sd * sd * slope / (1 + sqrt(1 + 4 * (sd * slope) * (sd * slope)))
     return where(square < -2 * _LOG_DENORMAL * total, new, old)
 
@@ -121,16 +123,16 @@ def adapt(
     """
     innovation, prior_variance, error = evidence
     bias, floor = 1 / members if rule.inverse_gamma else 0.0, rule.sd_lower_bound
-    squares, variances = _uninflated(weights, applied_roots, innovation, prior_variance, error, rule.posterior)
+    squares, variances, units = _uninflated(weights, applied_roots, innovation, prior_variance, error, rule.posterior)
     ratios = _inverse_gamma_ratio(means, sds) if rule.inverse_gamma else sds
-    modes = where(weights > 0, _new_mode(means, sds, ratios, weights, squares, variances, error, bias), means)
+    modes = where(weights > 0, _new_mode(means, sds, ratios, weights, squares, variances, error * units, bias), means)
     reached = (weights >= 0) & (means > 0) & (sds > 0)
     moving = reached & (weights > 0) & (abs(sds - floor) > 0)
     if any_of(moving):
         flags = where(moving, 1.0, 0.0)
         for i in range(WIDTH):
             if flags[i]:
-                facts = weights[i], squares[i], variances[i], error, bias, rule.sd_max_change
+                facts = weights[i], squares[i] / units[i], variances[i] / units[i], error, bias, rule.sd_max_change
                 sds = with_lane(sds, i, _new_sd(means[i], modes[i], sds[i], ratios[i] - 1, *facts))
     modes = minimum(maximum(modes, rule.lower_bound), rule.upper_bound)
     return where(reached, modes, means), where(reached, maximum(sds, floor), sds)
