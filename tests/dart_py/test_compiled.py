@@ -20,7 +20,8 @@ print(outer(10))
 
 
 def run_caller(folder, factor, **environment):
-    (folder / "caller.py").write_text(CALLER)
+    if not (folder / "caller.py").exists():  # older numba releases go by the file's time
+        (folder / "caller.py").write_text(CALLER)
     (folder / "callee.py").write_text(f"import dart_py\n@dart_py.kernel\ndef inner(x):\n    return {factor} * x\n")
     environment = os.environ | {"NUMBA_CACHE_DIR": ""} | environment
     done = subprocess.run(
