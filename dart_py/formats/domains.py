@@ -2,7 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
+from pathlib import Path
 
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.state_layout import StateLayout
 
 
@@ -18,6 +23,16 @@ class Domains:
 
     def __iter__(self) -> Iterator[tuple[StateLayout, slice]]:
         return zip(self.layouts, self.slices, strict=True)
+
+    def read(self, paths: Sequence[Sequence[Path]], members: int, *, single_file: bool) -> Floats:
+        """The states, as (members, elements). `paths` has for each domain one file a member, or a single file."""
+        ensemble = np.empty((members, self.size))
+        for (layout, part), files in zip(self, paths, strict=False):
+            for number, path in enumerate(files):
+                with read_netcdf(path) as dataset:
+                    rows = ensemble[:, part] if single_file else ensemble[number : number + 1, part]
+                    layout.read(dataset, path, rows, single_file=single_file)
+        return ensemble
 
     def file_names(self, stem: str, extension: str = ".nc") -> list[str]:
         """One name for each domain, numbered as DART numbers them if there are several."""

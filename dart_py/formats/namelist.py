@@ -1,5 +1,6 @@
 """`input.nml`, read group by group against the declared keys."""
 
+import functools
 import logging
 import os
 from collections.abc import Mapping
@@ -121,9 +122,13 @@ class Namelist:
                     raise DartError(
                         f"{self._place(self._groups[name].line)}there is no group &{name}. Did you mean &{meant}?"
                     )
-        for line, name in find_loose_names(self.text) if absent else ():
+        for line, name in self._loose_names if absent else ():
             if name in absent:
                 raise DartError(f"{self._place(line)}a group starts with &{name}, with no space after the '&'.")
+
+    @functools.cached_property
+    def _loose_names(self) -> list[tuple[int, str]]:
+        return find_loose_names(self.text, [*self._groups.values(), *self._repeats])
 
     def _place(self, line: int) -> str:
         return f"{self.source}, line {line}: " if self.source else ""
@@ -139,7 +144,7 @@ class Namelist:
                     f"Only the first, on line {self._groups[repeat.name].line}, is used, as in DART."
                 )
         keys = {name for group in self._read for name in keys_of(group)}
-        for line, name in find_loose_names(self.text):
+        for line, name in self._loose_names:
             if name in keys:
                 log.warning(f"{self._place(line)}{name} stands outside any group, so it is not read.")
         idle = [

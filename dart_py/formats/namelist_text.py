@@ -65,9 +65,8 @@ def find_groups(text: str) -> list[GroupText]:
     return groups
 
 
-def find_loose_names(text: str) -> list[tuple[int, str]]:
+def find_loose_names(text: str, groups: list[GroupText]) -> list[tuple[int, str]]:
     """The lines outside any group that look like a group's header or an assignment, with the name on each."""
-    groups = find_groups(text)
     found = [(text.count("\n", 0, match.start()) + 1, match) for match in _LOOSE.finditer(text)]
     return [
         (line, (match[1] or match[2]).lower())

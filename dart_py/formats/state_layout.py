@@ -61,6 +61,10 @@ class FileRole(NamedTuple):
     def is_inflation(self) -> bool:
         return "inf_" in self.copy_name
 
+    def series_name(self, variable: StateVariable) -> str:
+        """A variable's name in a single file, where the members and their copies lie side by side."""
+        return f"{variable.name}_{self.copy_name}" if self.copy_name else variable.name
+
 
 class StateLayout:
     """Moves one domain's states between vectors and open files. A model with other conventions subclasses it."""
@@ -166,7 +170,7 @@ class StateLayout:
         available = self.count_members(stored)
         if available > 1 and not single_file:
             raise DartError(f"{path}: it holds {available} members, so single_file_in should be .true.")
-        records = self.member_records(available) if available > 1 else [0]
+        records = self.member_records(available)
         if len(records) < count:
             raise DartError(
                 f"{path}: variable {stored.name} holds {len(records)} member{'s' * (len(records) != 1)} along a "
@@ -232,9 +236,9 @@ class StateLayout:
         members = max(members, 1)  # with none asked for, DART's files still have one, of fill values
         self._define(dataset, members, "f8", FileRole())
         for variable in self.variables:
-            for name in copy_names:
-                stored = dataset.createVariable(f"{variable.name}_{name}", "f8", (TIME, *variable.dimensions))
-                stored.units = "unitless" if FileRole(name).is_inflation else variable.units
+            for role in map(FileRole, copy_names):
+                stored = dataset.createVariable(role.series_name(variable), "f8", (TIME, *variable.dimensions))
+                stored.units = "unitless" if role.is_inflation else variable.units
         labels = [f"ensemble member {number:6d}" for number in range(1, members + 1)]
         netcdf.add_text(dataset, "MemberMetadata", (MEMBER, "metadatalength"), labels, _LABEL_LENGTH)
 
@@ -247,8 +251,7 @@ class StateLayout:
         dataset[TIME][records] = [time_axis.to_days(time) for time in times]
         for role, block in blocks.items():
             for variable, values in self.fields(block, role):
-                name = f"{variable.name}_{role.copy_name}" if role.copy_name else variable.name
-                dataset[name][records] = values.reshape(block.shape[:-1] + variable.shape)
+                dataset[role.series_name(variable)][records] = values.reshape(block.shape[:-1] + variable.shape)
 
     def update_series(self, dataset: "Dataset", path: Path, time: int, blocks: Mapping[FileRole, Floats]) -> None:
         """Put the members, and their mean and the like, at the last time of a single file that has the members."""

@@ -26,13 +26,7 @@ class InputFiles(NamedTuple):
 
 def read_ensemble(domains: Domains, files: InputFiles, members: int) -> Floats:
     """The states, as (members, elements)."""
-    ensemble = np.empty((members, domains.size))
-    for (layout, part), paths in zip(domains, files.paths, strict=False):
-        for number, path in enumerate(paths):
-            with netcdf.read_netcdf(path) as dataset:
-                rows = ensemble[:, part] if files.single_file else ensemble[number : number + 1, part]
-                layout.read(dataset, path, rows, single_file=files.single_file)
-    return ensemble
+    return domains.read(files.paths, members, single_file=files.single_file)
 
 
 def read_inflation(domains: Domains, files: InputFiles, copy_name: str, field: Floats) -> None:

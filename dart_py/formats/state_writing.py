@@ -79,7 +79,7 @@ class StateFile:
     def __init__(self, domains: Domains, paths: Sequence[Path], outputs: Outputs, role: FileRole) -> None:
         self._domains, self._paths, self._role = domains, paths, role
         self._drafts = [outputs.draft(path, may_replace_input=role.final and not role.copy_name) for path in paths]
-        self._templates = [path if path.is_file() and path.stat().st_size else None for path in paths]
+        self._templates = [path if _has_contents(path) else None for path in paths]
         for layout, template in zip(domains.layouts, self._templates, strict=True):
             if template:
                 _require_updatable(layout, template, role)
@@ -88,7 +88,8 @@ class StateFile:
         """`forecasts` are an external model's last files, from which the variables outside the state come."""
         for domain, (layout, part) in enumerate(self._domains):
             draft, path, template = self._drafts[domain], self._paths[domain], self._templates[domain]
-            write_state(layout, draft, path, template, self._role, time, state[part], *forecasts[domain:][:1])
+            forecast = forecasts[domain] if forecasts else None
+            write_state(layout, draft, path, template, self._role, time, state[part], forecast)
 
 
 def write_state(
@@ -114,9 +115,13 @@ def write_state(
         layout.write_time(dataset, name, time)
 
 
+def _has_contents(path: Path) -> bool:
+    return path.is_file() and path.stat().st_size > 0
+
+
 def _is_kept(layout: StateLayout, path: Path, outputs: Outputs, members: int) -> bool:
     """Whether a final single file is there to be updated. An earlier run's result is replaced."""
-    if not path.is_file() or not path.stat().st_size:
+    if not _has_contents(path):
         return False
     with netcdf.read_netcdf(path) as dataset:
         if "inputnml" in dataset.variables and not outputs.is_input_state(path):
@@ -137,7 +142,7 @@ def _require_updatable(layout: StateLayout, path: Path, role: FileRole, members:
                 held = layout.count_members(stored)
                 if members is None and held > 1:
                     raise DartError(f"{path}: it holds several members, where one is to be written.")
-                if members and members > (len(layout.member_records(held)) if held > 1 else 1):
+                if members and members > len(layout.member_records(held)):
                     raise DartError(f"{path}: it has no room for {members} members.")
                 if stored.dtype.kind != "f" and not packing.is_packed(stored):
                     raise DartError(

@@ -5,7 +5,7 @@ import datetime
 SECONDS_PER_DAY = 86400
 _DAY_ZERO = datetime.datetime(1601, 1, 1)
 # Times between these days are surely dates, and messages give them as dates too.
-_DATED_DAYS = range(36_500, 365_000)
+DATED_DAYS = range(36_500, 365_000)
 
 
 def to_seconds(days: int, seconds: int) -> int:
@@ -25,4 +25,4 @@ def to_date(time: int) -> datetime.datetime:
 
 def describe_time(time: int) -> str:
     days, seconds = divmod(int(time), SECONDS_PER_DAY)
-    return f"day {days}, {seconds} s" + (f" ({to_date(time)})" if days in _DATED_DAYS else "")
+    return f"day {days}, {seconds} s" + (f" ({to_date(time)})" if days in DATED_DAYS else "")

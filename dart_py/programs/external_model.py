@@ -60,11 +60,6 @@ class _Script:
         self._command = f"{namelist.read(MpiUtilitiesSettings).shell_name} {settings.adv_ens_command}".strip()
         self._slots = max(thread_count() // settings.tasks_per_model_advance, 1)
         self.forecasts: dict[int, list[Path]] = {}
-        # Each member's latest whole file, which has the model's variables that are not in the state.
-        files = namelist.input_files
-        self._templates: dict[int, list[Path]] = {}
-        for row, number in enumerate(() if files.single_file else gaps.members.tolist()):
-            self._templates[row] = [paths[min(number, len(paths) - 1)] for paths in files.paths[: len(self._domains)]]
 
     def advance(self, ensemble: Floats, start: int, end: int) -> None:
         waiting = list(range(len(ensemble)))
@@ -93,9 +88,15 @@ class _Script:
     def _files(self, side: str, row: int) -> list[Path]:
         return [self._namelist.path(name) for name in self._domains.file_names(self._stem(side, row), "")]
 
+    def _latest_files(self, number: int) -> list[Path]:
+        """A member's whole files, if it has any. They have the model's variables that are not in the state."""
+        files = self._namelist.input_files
+        inputs = () if files.single_file else files.paths[: len(self._domains)]
+        return self.forecasts.get(number) or [paths[min(number, len(paths) - 1)] for paths in inputs]
+
     def _launch(self, ensemble: Floats, slot: int, row: int, start: int, end: int) -> _Job:
         number = int(self._gaps.members[row])
-        state, templates = self._gaps.member(ensemble, number), self._templates.get(row)
+        state, templates = self._gaps.member(ensemble, number), self._latest_files(number)
         for domain, ((layout, part), path) in enumerate(zip(self._domains, self._files("ic", row), strict=True)):
             role = FileRole(member=number, final=bool(templates))
             path.unlink(missing_ok=True)
@@ -148,8 +149,9 @@ class _Script:
                 ) from problem
         self._gaps.close(job.row, state)
         ensemble[job.row] = state
-        self._templates[job.row] = [path.replace(self._scratch / path.name) for path in forecasts]
-        self.forecasts[int(self._gaps.members[job.row])] = self._templates[job.row]
+        self.forecasts[int(self._gaps.members[job.row])] = [
+            path.replace(self._scratch / path.name) for path in forecasts
+        ]
         for path in self._files("ic", job.row):
             path.unlink(missing_ok=True)
 

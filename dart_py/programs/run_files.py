@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_reading import InputFiles, read_start_time
 from dart_py.formats.text import read_file_list
-from dart_py.formats.times import SECONDS_PER_DAY, describe_time
+from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, describe_time
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import NAMELIST_NAME, choose_model
 from dart_py.settings.assimilation import AlgorithmInfoSettings, listed
@@ -27,52 +28,60 @@ from dart_py.settings.programs import CyclingSettings
 log = logging.getLogger(__name__)
 
 _SUSPICIOUS_STEPS = 100_000
-_CENTURY = 36_500 * SECONDS_PER_DAY
+
+
+class _NamedFiles:
+    """The 'input' or 'output' state files that a namelist names, in groups of `count`."""
+
+    def __init__(self, namelist: Namelist, settings: CyclingSettings, direction: str, count: int) -> None:
+        files_key, list_key = f"{direction}_state_files", f"{direction}_state_file_list"
+        names, lists = listed(getattr(settings, files_key)), listed(getattr(settings, list_key, ()))
+        self._error = partial(namelist.error, settings.group_name, list_key if lists else files_key)
+        if names and lists:
+            raise self._error(f"give this or {files_key}, not both")
+        if not names and not lists:
+            raise self._error("no file is named" + f", here or through {list_key}" * hasattr(settings, list_key))
+        sources = [(name, read_file_list(namelist.path(name))) for name in lists]
+        sources += [
+            ("it", list(names[at : at + count])) for at in range(0, max(len(names) - count, 0) + bool(names), count)
+        ]
+        for source, group in sources:
+            if len(group) < count:
+                advice = (
+                    f". If all the members are in one file, set single_file_{direction.removesuffix('put')} = .true"
+                )
+                raise self._error(f"{source} names {len(group)} of the {count} files needed" + advice * (count > 1))
+        self.groups = [[namelist.path(name) for name in group[:count]] for _, group in sources]
+        for group_paths in self.groups if direction == "input" else ():
+            if len(set(group_paths)) < count:
+                log.warning(f"{max(group_paths, key=group_paths.count)} is named as more than one member.")
+        self._direction, self._lists = direction, len(lists)
+        self._total = len(names) or sum(len(group) for _, group in sources)
+
+    def of_domains(self, domains: int) -> list[list[Path]]:
+        if len(self.groups) < domains or self._lists > domains:
+            raise self._error(f"it gives files for {len(self.groups)} of the model's {domains} domains")
+        if unused := self._total - sum(map(len, self.groups[:domains])):
+            log.info(f"{unused} more {self._direction} files are named than are needed. As in DART, they are not used.")
+        return self.groups[:domains]
 
 
 def state_paths(
     namelist: Namelist, settings: CyclingSettings, direction: str, count: int, domains: int | None = None
 ) -> list[list[Path]]:
     """The `count` 'input' or 'output' files of each domain: of all that are named, or of exactly `domains`."""
-    files_key, list_key = f"{direction}_state_files", f"{direction}_state_file_list"
-    names, lists = listed(getattr(settings, files_key)), listed(getattr(settings, list_key, ()))
-
-    def error(cause: str) -> DartError:
-        return namelist.error(settings.group_name, list_key if lists else files_key, cause)
-
-    if names and lists:
-        raise error(f"give this or {files_key}, not both")
-    if not names and not lists:
-        raise error("no file is named" + f", here or through {list_key}" * hasattr(settings, list_key))
-    sources = [(name, read_file_list(namelist.path(name))) for name in lists]
-    sources += [
-        ("it", list(names[at : at + count])) for at in range(0, max(len(names) - count, 0) + bool(names), count)
-    ]
-    for source, group in sources:
-        if len(group) < count:
-            advice = f". If all the members are in one file, set single_file_{direction.removesuffix('put')} = .true"
-            raise error(f"{source} names {len(group)} of the {count} files needed" + advice * (count > 1))
-    if domains is not None:
-        if len(sources) < domains or len(lists) > domains:
-            raise error(f"it gives files for {len(sources)} of the model's {domains} domains")
-        sources = sources[:domains]
-        if unused := len(names) - count * domains if names else sum(len(group) - count for _, group in sources):
-            log.info(f"{unused} more {direction} files are named than are needed. As in DART, they are not used.")
-    paths = [[namelist.path(name) for name in group[:count]] for _, group in sources]
-    for group_paths in paths if direction == "input" else ():
-        if len(set(group_paths)) < count:
-            log.warning(f"{max(group_paths, key=group_paths.count)} is named as more than one member.")
-    return paths
+    named = _NamedFiles(namelist, settings, direction, count)
+    return named.groups if domains is None else named.of_domains(domains)
 
 
 def model_for_files(
     namelist: Namelist, registry: Registry, settings: CyclingSettings, count: int
 ) -> tuple[ModelInterface, InputFiles]:
     """The model, which may take its grid from the input files; and those of its domains, `count` each."""
-    namelist.input_files = InputFiles(state_paths(namelist, settings, "input", count), settings.single_file_in)
+    named = _NamedFiles(namelist, settings, "input", count)
+    namelist.input_files = InputFiles(named.groups, settings.single_file_in)
     model = choose_model(namelist, registry)
-    paths = state_paths(namelist, settings, "input", count, len(model.domains))
-    return model, InputFiles(paths, settings.single_file_in)
+    return model, InputFiles(named.of_domains(len(model.domains)), settings.single_file_in)
 
 
 def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
@@ -87,7 +96,7 @@ def start_time(
 ) -> int | None:
     """The namelist's or the files'. The keys' default, day 0, cannot be meant where the observations have dates."""
     is_default = not {"init_time_days", "init_time_seconds"} & set(namelist.keys_given(settings.group_name))
-    is_dated = not model.can_advance and sequence.times.min() > _CENTURY
+    is_dated = not model.can_advance and sequence.times.min() > DATED_DAYS.start * SECONDS_PER_DAY
     return read_start_time(model.domains, inputs, None if is_default and is_dated else settings.init_time)
 
 

@@ -25,9 +25,9 @@ from model_interfaces.cf_grid.doubts import doubts
 from model_interfaces.cf_grid.example import write_example
 from model_interfaces.cf_grid.files import CfLayout
 from model_interfaces.cf_grid.interpolation import Sampler
-from model_interfaces.cf_grid.quantities import SURFACE_FORMS
 from model_interfaces.cf_grid.settings import CfGridSettings
 from model_interfaces.cf_grid.survey import NEAR_SURFACE, Field, Survey
+from model_interfaces.surface_forms import SURFACE_FORMS
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -138,11 +138,7 @@ class CfGrid(ModelInterface):
 
     def initial_state(self) -> Floats:
         """The first state in the template files."""
-        state = np.empty((1, self.size))
-        for survey, (layout, part) in zip(self._surveys, self.domains, strict=True):
-            with read_netcdf(survey.path) as dataset:
-                layout.read(dataset, survey.path, state[:, part], single_file=True)
-        return state[0]
+        return self.domains.read([[survey.path] for survey in self._surveys], 1, single_file=True)[0]
 
     def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
         if quantity in SURFACE_FORMS:  # as in WRF, these are the surface's whatever their vertical position

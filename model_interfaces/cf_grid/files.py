@@ -38,6 +38,8 @@ class CfLayout(StateLayout):
         return dimension in self._times
 
     def member_records(self, available: int) -> Sequence[int]:
+        if available <= 1:
+            return [0]
         if max(self._skipped, default=0) > available:
             raise DartError(f"{self._survey.path}: skip_members has {max(self._skipped)}, but there are {available}.")
         return [record for record in range(available) if record + 1 not in self._skipped]
@@ -119,7 +121,7 @@ class CfLayout(StateLayout):
 
     def _records(self, template: "Dataset") -> Sequence[int]:
         size = len(template.dimensions[self.member_dimension]) if self.member_dimension in template.dimensions else 1
-        return self.member_records(size) if size > 1 else [0]
+        return self.member_records(size)
 
     def create_series(self, dataset: "Dataset", members: int, copy_names: Sequence[str]) -> None:
         with read_netcdf(self._survey.path) as template:
@@ -129,10 +131,13 @@ class CfLayout(StateLayout):
             if members and not is_aligned:
                 dataset.createDimension(self.member_dimension, members)
             for variable in self.variables:
-                for name in [""] * bool(members) + list(copy_names):
-                    stored_name = f"{variable.name}_{name}" if name else variable.name
+                for role in map(FileRole, [""] * bool(members) + list(copy_names)):
                     self._blueprint.define_like(
-                        template[variable.name], dataset, stored_name, FileRole(name), with_members=not name
+                        template[variable.name],
+                        dataset,
+                        role.series_name(variable),
+                        role,
+                        with_members=not role.copy_name,
                     )
 
     def write_series(
@@ -148,8 +153,7 @@ class CfLayout(StateLayout):
             self.write_time(dataset, path, time, first + index)
             for role, block in blocks.items():
                 for variable, values in self.fields(block[index], role):
-                    name = f"{variable.name}_{role.copy_name}" if role.copy_name else variable.name
-                    self.store(dataset, path, variable, values, name, first + index)
+                    self.store(dataset, path, variable, values, role.series_name(variable), first + index)
 
     def update_series(self, dataset: "Dataset", path: Path, time: int, blocks: Mapping[FileRole, Floats]) -> None:
         """The entries that were not members stay as they are."""
@@ -157,7 +161,7 @@ class CfLayout(StateLayout):
         dataset.set_auto_maskandscale(False)
         for role, block in blocks.items():
             for variable, values in self.fields(block, role):
-                name = f"{variable.name}_{role.copy_name}" if role.copy_name else variable.name
+                name = role.series_name(variable)
                 if name not in dataset.variables:
                     self._blueprint.define_like(dataset[variable.name], dataset, name, role, with_members=False)
                 if not role.copy_name:

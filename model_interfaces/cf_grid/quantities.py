@@ -3,6 +3,8 @@
 import re
 from typing import NamedTuple
 
+from model_interfaces.surface_forms import SURFACE_FORMS
+
 U, V = "QTY_U_WIND_COMPONENT", "QTY_V_WIND_COMPONENT"
 TEMPERATURE, WATER_TEMPERATURE, SALINITY = "QTY_TEMPERATURE", "QTY_WATER_TEMPERATURE", "QTY_SALINITY"
 PRESSURE, SURFACE_PRESSURE, SEA_LEVEL_PRESSURE = "QTY_PRESSURE", "QTY_SURFACE_PRESSURE", "QTY_SEA_LEVEL_PRESSURE"
@@ -67,12 +69,6 @@ _KNOWN = {
 _BY_STANDARD_NAME = {name: quantity for quantity, (_, names) in _KNOWN.items() for name in names.split()}
 _BY_STANDARD_NAME |= {"x_wind": U, "y_wind": V}  # on these grids x is east
 _BY_STANDARD_NAME |= {"sea_water_x_velocity": VECTOR_COMPONENTS[2], "sea_water_y_velocity": VECTOR_COMPONENTS[3]}
-SURFACE_FORMS = {
-    "QTY_10M_U_WIND_COMPONENT": U,
-    "QTY_10M_V_WIND_COMPONENT": V,
-    "QTY_2M_TEMPERATURE": TEMPERATURE,
-    "QTY_2M_SPECIFIC_HUMIDITY": SPECIFIC_HUMIDITY,
-}
 QUANTITIES = tuple(_KNOWN)
 
 

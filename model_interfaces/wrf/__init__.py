@@ -19,7 +19,6 @@ from dart_py import (
     StateVariable,
     Vertical,
     hookimpl,
-    read_netcdf,
     share,
     sphere_geometry,
 )
@@ -95,11 +94,7 @@ class Wrf(ModelInterface):
 
     def initial_state(self) -> Floats:
         """That of wrfinput_d0N."""
-        state = np.empty((1, self.size))
-        for grid, (layout, part) in zip(self.grids, self.domains, strict=True):
-            with read_netcdf(grid.path) as dataset:
-                layout.read(dataset, grid.path, state[:, part], single_file=True)
-        return state[0]
+        return self.domains.read([[grid.path] for grid in self.grids], 1, single_file=True)[0]
 
     def _fields(self, state: Floats, grid: Domain) -> dict[str, Floats]:
         """Views of one domain's variables, as (levels, points) or (points,)."""
@@ -163,12 +158,12 @@ class Wrf(ModelInterface):
         if self._vertical in (Vertical.UNDEFINED, Vertical.LEVEL):
             return locations
         mean = ensemble.mean(axis=0)
-        airs = {grid: Atmosphere(grid, self._fields(mean, grid)) for grid in self.grids}
-        for grid, variable, block in self._blocks(locations):
-            if self.converts_state_first:
+        if self.converts_state_first:
+            airs = {grid: Atmosphere(grid, self._fields(mean, grid)) for grid in self.grids}
+            for grid, variable, block in self._blocks(locations):
                 block[..., 2] = vertical.element_positions(airs[grid], variable, self._vertical)
-            else:
-                self._convert_as_observations(mean, block)
+        else:
+            self._convert_as_observations(mean, locations)
         locations[:, 3] = self._vertical
         if lost := np.count_nonzero(unplaced := ~np.isfinite(locations[:, 2])):
             locations[unplaced, 2] = MISSING
@@ -179,13 +174,18 @@ class Wrf(ModelInterface):
             )
         return locations
 
-    def _convert_as_observations(self, mean: Floats, block: Floats) -> None:
+    def _convert_as_observations(self, mean: Floats, locations: Floats) -> None:
         """DART's default: an element is converted as an observation at its place and level would be."""
-        levels, block[..., 2] = block[:, 0, 2].copy(), np.nan
-        for places in place(self.grids, block[0]):
-            air, codes = self._air(mean, places), np.full(len(places.rows), float(Vertical.LEVEL))
-            for layer, level in zip(block, levels, strict=True):
-                layer[places.rows, 2] = vertical.convert(places, air, np.full(len(codes), level), codes, self._vertical)
+        columns: dict[tuple[Domain, str], list[tuple[Places, Atmosphere]]] = {}  # variables of one stagger share them
+        for grid, variable, block in self._blocks(locations):
+            if (points := (grid, grid_of(variable))) not in columns:
+                columns[points] = [(places, self._air(mean, places)) for places in place(self.grids, block[0])]
+            block[..., 2] = np.nan
+            for places, air in columns[points]:
+                codes = np.full(len(places.rows), float(Vertical.LEVEL))
+                for layer, level in zip(block, vertical.element_levels(variable), strict=True):
+                    levels = np.full(len(codes), level)
+                    layer[places.rows, 2] = vertical.convert(places, air, levels, codes, self._vertical)
 
 
 def _horizontal(grid: Domain, suffix: str) -> Floats:

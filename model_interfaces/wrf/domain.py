@@ -115,7 +115,7 @@ class Domain:
         if len(axes) not in (2, 3) or axes[-2:] != [Y, X]:
             raise DartError(f"{self.path}: {name} is not a field on the grid; its dimensions are {list(dimensions)}.")
         for axis, (dimension, size) in zip(axes, dimensions.items(), strict=True):
-            if axis != dimension and axis in (X, Y, Z) and size != self.sizes.get(axis, size - 1) + 1:
+            if axis != dimension and axis in (X, Y, Z) and size != self.sizes[axis] + 1:
                 raise DartError(
                     f"{self.path}: {dimension} must be one longer than {axis}. Was the file cropped unevenly?"
                 )

@@ -114,10 +114,7 @@ class WrfLayout(StateLayout):
 
     def write_time(self, dataset: "Dataset", path: Path, time: int) -> None:
         if "Times" not in dataset.variables:
-            for name, size in (("Time", 1), ("DateStrLen", _DATE_LENGTH)):
-                if name not in dataset.dimensions:
-                    dataset.createDimension(name, size)
-            dataset.createVariable("Times", "S1", ("Time", "DateStrLen"))
+            _define(dataset, "Times", "S1", ("Time", "DateStrLen"), (1, _DATE_LENGTH))
         times = dataset["Times"]
         times.set_auto_chartostring(False)
         text = np.frombuffer(to_date(time).strftime(_DATE_FORMAT).encode(), "S1")

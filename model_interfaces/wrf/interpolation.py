@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py import Floats, Ints, Vertical
+from model_interfaces.surface_forms import SURFACE_FORMS
 from model_interfaces.wrf.atmosphere import GRAVITY, KAPPA, REFERENCE_PRESSURE, Atmosphere
 from model_interfaces.wrf.domain import Z, grid_of, is_on_interfaces
 from model_interfaces.wrf.places import Places, between_levels
@@ -15,12 +16,6 @@ from model_interfaces.wrf.settings import WrfSettings
 OUTSIDE_DOMAIN, BAD_VERTICAL, NO_VALUE = 1, 2, 99
 
 _U, _V = "QTY_U_WIND_COMPONENT", "QTY_V_WIND_COMPONENT"
-_SURFACE_FORMS = {
-    "QTY_10M_U_WIND_COMPONENT": _U,
-    "QTY_10M_V_WIND_COMPONENT": _V,
-    "QTY_2M_TEMPERATURE": "QTY_TEMPERATURE",
-    "QTY_2M_SPECIFIC_HUMIDITY": "QTY_SPECIFIC_HUMIDITY",
-}
 _SURFACE_VARIABLES = {
     "QTY_TEMPERATURE": "T2",
     "QTY_POTENTIAL_TEMPERATURE": "TH2",
@@ -118,7 +113,7 @@ def _profile(places: Places, air: Atmosphere, quantity: str) -> _Profile | None:
 
 def _at_surface(places: Places, air: Atmosphere, quantity: str, profile: _Profile | None) -> Floats:
     """NaN if the state has no such field."""
-    quantity, fields, mass = _SURFACE_FORMS.get(quantity, quantity), air.fields, places.mass
+    quantity, fields, mass = SURFACE_FORMS.get(quantity, quantity), air.fields, places.mass
     absent = np.full(len(places.rows), np.nan)
     if quantity in _STATIC_VARIABLES:
         name, shift = _STATIC_VARIABLES[quantity]
