@@ -70,7 +70,7 @@ class Lorenz96(ModelInterface):
         values = np.zeros((len(ensemble), len(locations)))
         if quantity != _QUANTITY:
             return Expected(values, np.full(values.shape, _NO_SUCH_QUANTITY))
-        _interpolate(self._checked(ensemble), *self._bracket(locations), values)
+        _interpolate(self.checked(ensemble), *self._bracket(locations), values)
         return Expected(values)
 
     def interpolate_adjoint(self, state: Floats, gradient: Floats, quantity: str, locations: Floats) -> Floats:
@@ -91,7 +91,7 @@ class Lorenz96(ModelInterface):
 
     def advance(self, ensemble: Floats, start: int, end: int) -> None:
         steps, scratch = (end - start) // self.time_step, np.empty((3, self.size + 3))
-        at_once = _VALUES_AT_ONCE // self._checked(ensemble).size + 1
+        at_once = _VALUES_AT_ONCE // self.checked(ensemble).size + 1
         for done in range(0, steps, at_once):
             _runge_kutta(ensemble, min(at_once, steps - done), self.settings.delta_t, self.settings.forcing, scratch)
 
@@ -104,14 +104,6 @@ class Lorenz96(ModelInterface):
         """The element at or before each location, and the fraction of the way to the next."""
         whole, fraction = np.divmod(locations[:, 0] * self.size, 1.0)
         return whole.astype(np.int64) % self.size, fraction
-
-    def _checked(self, ensemble: Floats) -> Floats:
-        """Kernels check no bounds."""
-        if ensemble.shape[1:] != (self.size,) or ensemble.dtype != np.float64:
-            raise ValueError(
-                f"Expected float64 of shape (members, {self.size}), not {ensemble.dtype} {ensemble.shape}."
-            )
-        return ensemble
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Interpolation in the horizontal and in the vertical, for the models on the sphere.
+"""Interpolation in the horizontal and in the vertical, for the models on grids.
 
 A field is (levels, points), or (points,). Levels count from 1, and a fractional level lies between two.
 """

@@ -8,15 +8,18 @@ import numpy as np
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.assimilation.kinds import KindTable
-from dart_py.assimilation.operators import Operators
+from dart_py.assimilation.operators import Operators, filter_form
 from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC, incoming_qc_column, rejected_on_input
 from dart_py.assimilation.windows import Window
 from dart_py.contracts.filter_kind import Batch, WindowPriors
 from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import GaussianForm
 from dart_py.errors import PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
+from dart_py.geometry.localization import GASPARI_COHN, GAUSSIAN, GAUSSIAN_RADII_A_CUTOFF
 from dart_py.settings.assimilation import AssimToolsSettings, CovCutoffSettings, QualityControlSettings
+from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.location import LocationSettings
 from dart_py.settings.programs import FilterSettings
 
@@ -47,7 +50,7 @@ class ObsSpace:
         settings, tools = namelist.read(FilterSettings), namelist.read(AssimToolsSettings)
         limits = namelist.read(QualityControlSettings)
         self._outlier_threshold = limits.outlier_threshold
-        self._localization = namelist.read(CovCutoffSettings).select_localization
+        self._localization, stretch = _localization(namelist)
         table.require_known(namelist, tools.group_name, "special_localization_obs_types", tools.special_cutoffs)
         places = namelist.read(LocationSettings)
         table.require_known(namelist, places.group_name, "special_vert_normalization_obs_types", places.special_types)
@@ -59,7 +62,7 @@ class ObsSpace:
         for batch in self.operators.kinds_in_use:
             name = batch.observations.type_name
             self.qc[batch.positions] = DartQC.EVALUATED if name in table.settings.evaluated else DartQC.ASSIMILATED
-            self._reaches[0, batch.positions] = tools.special_cutoffs.get(name, tools.cutoff)
+            self._reaches[0, batch.positions] = stretch * tools.special_cutoffs.get(name, tools.cutoff)
             self._reaches[1, batch.positions] = model.geometry.vertical_scale(name)
         self._sides = ("prior", "posterior") if settings.compute_posterior else ("prior",)
         # Mean, spread and members, for each side.
@@ -83,7 +86,9 @@ class ObsSpace:
                     raise PluginError(f"`is_outlier` of {batch.kind.name} must give one boolean an observation.")
                 qc[part.batch.positions[outliers]] = DartQC.OUTLIER
                 parts.append(part)
-        return self.to_assimilate(ensemble, window, parts, qc)
+        priors = self.to_assimilate(ensemble, window, parts, qc)
+        priors.evaluated = lambda: self.to_assimilate(ensemble, window, parts, wanted=DartQC.EVALUATED)
+        return priors
 
     def posteriors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> list[Evaluated]:
         qc = self.qc[window.rows]
@@ -122,9 +127,14 @@ class ObsSpace:
         return Evaluated(batch, values, mean, spread), failed
 
     def to_assimilate(
-        self, ensemble: Floats, window: Window, parts: list[Evaluated], qc: Ints | None = None
+        self,
+        ensemble: Floats,
+        window: Window,
+        parts: list[Evaluated],
+        qc: Ints | None = None,
+        wanted: DartQC = DartQC.ASSIMILATED,
     ) -> WindowPriors:
-        """Gather those with QC 0, in the window's order. Failed conversions are recorded in `qc`, if it is given."""
+        """Gather those with one QC, in the window's order. Failed conversions are recorded in `qc`, if it is given."""
         qc = self.qc[window.rows].copy() if qc is None else qc
         given = self._sequence.locations[window.rows]
         locations, unconverted = self._model.convert_vertical(ensemble, given)
@@ -134,10 +144,10 @@ class ObsSpace:
             usable = np.isin(qc, (DartQC.ASSIMILATED, DartQC.EVALUATED, DartQC.OUTLIER))
             qc[unconverted & usable] = DartQC.VERTICAL_CONVERSION_FAILED
         cutoffs, scales = self._reaches[:, window.rows]
-        if qc.any() or sum(len(part.mean) for part in parts) < len(qc):
+        if wanted or qc.any() or sum(len(part.mean) for part in parts) < len(qc):
             chosen = np.zeros(len(qc), dtype=bool)
             for part in parts:
-                chosen[part.batch.positions] = qc[part.batch.positions] == DartQC.ASSIMILATED
+                chosen[part.batch.positions] = qc[part.batch.positions] == wanted
             parts = [part.where(kept) for part in parts if (kept := chosen[part.batch.positions]).any()]
             ranks = np.cumsum(chosen) - 1
             parts = [part._replace(batch=part.batch._replace(positions=ranks[part.batch.positions])) for part in parts]
@@ -145,15 +155,15 @@ class ObsSpace:
         batches, forms = [], []
         for part in parts:
             kind, observations, positions, _ = part.batch
-            predictors = kind.predictors(ensemble, observations)
+            form, predictors = filter_form(kind, ensemble, part.expected, observations)
             batches.append(Batch(kind, observations, positions, predictors))
-            forms.append(_gaussian_columns(ensemble, part, predictors))
+            forms.append(_gaussian_columns(part, form))
         if len(forms) == 1:
             columns = forms[0]
         else:
             columns = [np.empty((len(ensemble), len(cutoffs))), *np.empty((4, len(cutoffs)))]
-            for batch, form in zip(batches, forms, strict=True):
-                for column, values in zip(columns, form, strict=True):
+            for batch, piece in zip(batches, forms, strict=True):
+                for column, values in zip(columns, piece, strict=True):
                     column[..., batch.positions] = values
         priors, values, variances, innovations, prior_variances = columns
         return WindowPriors(
@@ -179,7 +189,7 @@ class ObsSpace:
             worked = mean != MISSING
             if worked.any():
                 observations = batch.observations[worked]
-                total = np.sqrt(spread[worked] ** 2 + observations.error_variances)
+                total = np.sqrt(spread[worked] ** 2 + batch.kind.total_error_variances(observations))
                 if (np.abs(batch.kind.innovation(mean[worked], observations)) > _OTHER_UNITS * total).all():
                     log.warning(
                         f"Every {observations.type_name} is over {_OTHER_UNITS} standard deviations from its prior, "
@@ -216,24 +226,19 @@ class ObsSpace:
         )
 
 
-def _gaussian_columns(ensemble: Floats, part: Evaluated, predictors: Floats | None) -> list[Any]:
+def _gaussian_columns(part: Evaluated, form: GaussianForm) -> list[Any]:
     """Priors, values, error variances, innovations and prior variances."""
     kind, observations = part.batch[:2]
-    shape = part.expected.shape
-    if predictors is not None and not (
-        predictors.ndim == 3 and predictors.shape[::-2] == shape and np.isfinite(predictors).all()
-    ):
-        raise PluginError(
-            f"The predictors of the observation kind {kind.name} must be finite, and of shape (observations, "
-            f"predictors, members) = ({shape[1]}, any, {shape[0]}). Their shape is {predictors.shape}."
-        )
-    priors, values, variances = kind.gaussian_form(ensemble, part.expected, observations)
-    if priors is part.expected and values is observations.values and variances is observations.error_variances:
-        return [priors, values, variances, kind.innovation(part.mean, observations), part.spread**2]
-    if np.shape(priors) != shape or np.shape(values) != shape[1:] or np.shape(variances) != shape[1:]:
-        raise PluginError(f"The Gaussian form of the observation kind {kind.name} must keep the shapes it is given.")
-    if not (np.isfinite(priors).all() and np.isfinite(values).all() and (variances >= 0).all()):
-        raise PluginError(
-            f"The Gaussian form of the observation kind {kind.name} is not finite, or has a negative variance."
-        )
-    return [priors, values, variances, values - priors.mean(axis=0), priors.var(axis=0, ddof=1)]
+    if form.priors is part.expected and form.values is observations.values:
+        return [*form, kind.innovation(part.mean, observations), part.spread**2]
+    return [*form, form.values - form.priors.mean(axis=0), form.priors.var(axis=0, ddof=1)]
+
+
+def _localization(namelist: Namelist) -> tuple[int, float]:
+    """The function, and the factor on the namelist's cutoffs."""
+    function = namelist.read(CovCutoffSettings).select_localization
+    if namelist.read(DartPySettings).localization == "dart":
+        return function, 1.0
+    if function != GASPARI_COHN:
+        log.info("Without effect on results: select_localization, since &dart_py_nml localization is 'gaussian'.")
+    return GAUSSIAN, GAUSSIAN_RADII_A_CUTOFF

@@ -12,7 +12,7 @@ from dart_py.assimilation.windows import Window
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
-from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_kind import GaussianForm, ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.errors import DartError, PluginError
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
@@ -144,6 +144,30 @@ def checked_expected(result: Expected | Floats, shape: tuple[int, int], plugin_n
         return Expected(values)
     codes = ~sound if status is None else np.where(status, status, ~sound)
     return Expected(np.where(sound, values, MISSING), codes.astype(np.int64))
+
+
+def filter_form(
+    kind: ObsKind, ensemble: Floats, expected: Floats, observations: Observations
+) -> tuple[GaussianForm, Floats | None]:
+    """A kind's Gaussian form and its predictors, if it has any, held to the contract."""
+    shape, predictors = expected.shape, kind.predictors(ensemble, observations)
+    if predictors is not None and not (
+        predictors.ndim == 3 and predictors.shape[::-2] == shape and np.isfinite(predictors).all()
+    ):
+        raise PluginError(
+            f"The predictors of the observation kind {kind.name} must be finite, and of shape (observations, "
+            f"predictors, members) = ({shape[1]}, any, {shape[0]}). Their shape is {predictors.shape}."
+        )
+    priors, values, variances = form = GaussianForm(*kind.gaussian_form(ensemble, expected, observations))
+    if priors is expected and values is observations.values and variances is observations.error_variances:
+        return form, predictors
+    if np.shape(priors) != shape or np.shape(values) != shape[1:] or np.shape(variances) != shape[1:]:
+        raise PluginError(f"The Gaussian form of the observation kind {kind.name} must keep the shapes it is given.")
+    if not (np.isfinite(priors).all() and np.isfinite(values).all() and (variances >= 0).all()):
+        raise PluginError(
+            f"The Gaussian form of the observation kind {kind.name} is not finite, or has a negative variance."
+        )
+    return form, predictors
 
 
 def by_kind(batches: Iterable[Batch]) -> dict[ObsKind, dict[str, Observations]]:

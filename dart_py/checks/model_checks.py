@@ -21,6 +21,7 @@ from dart_py.checks.outcomes import (
 )
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.model_interface import ModelInterface, declaration_faults
+from dart_py.errors import NotProvidedError
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_layout import FileRole
 from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
@@ -127,12 +128,17 @@ class _Trial:
         require_close(advanced, self.stepped(3), "they differ")
 
     def tendency(self) -> None:
-        before, step = self.model.tendency(self.ensemble, 0), self.model.time_step
+        # After a first step, which may drop what the model cannot resolve.
+        step, start, stepped = self.model.time_step, self.stepped(1), self.stepped(2)
+        before = self.model.tendency(start, step)
         require_shape(before, self.ensemble.shape, "the tendency")
-        stepped = self.stepped(1)
+        twins = start[[0, 0]]
+        self.fresh_model().step(twins, step)
+        if not np.allclose(twins[0], twins[1]):
+            raise NotProvidedError("Its steps are random.")
         # The trapezoid rule over a whole step is rough: this catches a wrong sign or unit, and no less.
-        estimate = step * (before + self.model.tendency(stepped, step)) / 2
-        require_close(estimate, stepped - self.ensemble, "as a rate per second it does not match a step", 0.3)
+        estimate = step * (before + self.model.tendency(stepped, 2 * step)) / 2
+        require_close(estimate, stepped - start, "as a rate per second it does not match a step", 0.3)
 
     def model_error(self) -> None:
         fields = self.generator.standard_normal((3, self.model.size))

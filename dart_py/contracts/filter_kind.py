@@ -39,13 +39,15 @@ class WindowPriors:
     locations: Floats
     """In the coordinate used for localization."""
     cutoffs: Floats
-    """Each one's localization half-width, from `&assim_tools_nml`."""
+    """Half of each one's reach: its cutoff in `&assim_tools_nml`, or three times that for a Gaussian."""
     vertical_scales: Floats
     """Each one's factor on vertical differences, for `Geometry.distance`."""
     localization: int
-    """`select_localization`, for `dart_py.localization_weights`."""
+    """The function, for `dart_py.localization_weights`."""
     batches: Sequence[Batch]
     """The same observations by type, each with its kind."""
+    evaluated: Callable[[], "WindowPriors"] | None = None
+    """Gives the observations that are only evaluated, in the same form. Call it before changing the ensemble."""
 
     def __len__(self) -> int:
         return len(self.values)

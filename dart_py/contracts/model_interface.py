@@ -76,6 +76,14 @@ class ModelInterface(Plugin):
     def can_advance(self) -> bool:
         return type(self).step is not ModelInterface.step or type(self).advance is not ModelInterface.advance
 
+    def checked(self, ensemble: Floats) -> Floats:
+        """The ensemble, if it is fit to hand to a kernel, which checks no bounds."""
+        if ensemble.shape[1:] != (self.size,) or ensemble.dtype != np.float64:
+            raise ValueError(
+                f"Expected float64 of shape (members, {self.size}), not {ensemble.dtype} {ensemble.shape}."
+            )
+        return ensemble
+
     def describe(self, dataset: "Dataset") -> None:
         """Add coordinates and attributes to a new output file. The variables' dimensions exist."""
 

@@ -1,7 +1,7 @@
 """The contract of an observation kind."""
 
 from collections.abc import Iterable, Mapping
-from typing import ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from dart_py.contracts.observations import Observations
 from dart_py.contracts.plugin import Plugin
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class GaussianForm(NamedTuple):
@@ -37,6 +40,8 @@ class ObsKind(Plugin):
     """The quantity of each type name."""
     metadata: ClassVar[Mapping[str, MetadataLayout]] = {}
     """The layout of the extra obs_seq lines, for each type that has any."""
+    predictors_form_vector: bool = False
+    """Whether `predictors` are components in one unit. The regression then does not depend on their axes."""
     trajectory_reach: int = 0
     """Seconds before and after the assimilation time within which `see_step` is called."""
 
@@ -68,18 +73,22 @@ class ObsKind(Plugin):
         """Observation minus ensemble mean."""
         return observations.values - mean
 
+    def total_error_variances(self, observations: Observations) -> Floats:
+        """What an innovation is judged by: the file's error variances, and any that they leave out."""
+        return observations.error_variances
+
     def is_outlier(self, mean: Floats, spread: Floats, observations: Observations, threshold: float) -> Bools:
         """Which observations get QC 7. `threshold` is `outlier_threshold`; negative turns DART's test off."""
         if threshold < 0:
             return np.zeros(len(mean), dtype=bool)
-        total = np.sqrt(spread**2 + observations.error_variances)
+        total = np.sqrt(spread**2 + self.total_error_variances(observations))
         return (np.abs(self.innovation(mean, observations)) > threshold * total) & (total > 0)
 
     # What the filter assimilates.
 
     def gaussian_form(self, ensemble: Floats, expected: Floats, observations: Observations) -> GaussianForm:
         """A pseudo-observation and its error variance, which may depend on the prior."""
-        return GaussianForm(expected, observations.values, observations.error_variances)
+        return GaussianForm(expected, observations.values, self.total_error_variances(observations))
 
     def predictors(self, ensemble: Floats, observations: Observations) -> Floats | None:
         """For a kind with its own first step, what that updates: (observations, predictors, members).
@@ -91,6 +100,10 @@ class ObsKind(Plugin):
     def first_step(self, prior: Floats, observation: Observations) -> Floats:
         """The posterior of one observation's predictors, from their prior. Both are (predictors, members)."""
         raise self.lacks("first step")
+
+    def illustrate(self, figure: "Figure", prior: Floats, posterior: Floats, observation: Observations) -> str:
+        """For the report: draw what an analysis did at one observation, and return a caption; or return ''."""
+        return ""
 
     # For variational filters.
 

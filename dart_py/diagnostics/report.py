@@ -4,10 +4,15 @@ import base64
 from collections.abc import Iterable, Sequence
 from html import escape
 
+import numpy as np
+
 from dart_py.assimilation.quality_control import DartQC
+from dart_py.contracts.model_interface import ModelInterface
 from dart_py.diagnostics import plots
 from dart_py.diagnostics.twin_statistics import Summary, TwinStatistics, scores
+from dart_py.formats.obs_seq import ObsSequence
 
+_MOST_SITES_SHOWN = 400
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto; padding: 0 1rem;
        color: #1a1a1a; background: #fff }
@@ -21,7 +26,20 @@ pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: .85rem }
 """
 
 
-def render_report(summary: Summary, statistics: TwinStatistics, namelist_text: str) -> str:
+def error_maps(model: ModelInterface, final: ObsSequence, statistics: TwinStatistics) -> list[plots.Picture]:
+    """For a model whose first variable is a map."""
+    variable, sites = model.variables[0], np.unique(final.locations, axis=0)
+    if len(variable.shape) != 2 or min(variable.shape) < 2 or sites.shape[1] < 2:
+        return []
+    is_fixed = len(sites) <= min(int(np.sum(final.times == final.times[0])), _MOST_SITES_SHOWN)
+    caption = "Root mean squares over all cycles. " + "The crosses are the sites. " * is_fixed
+    image = plots.maps(statistics.fields(), variable, model.locations, sites if is_fixed else sites[:0])
+    return [plots.Picture("Error maps", caption + "The truth's variability is that within this run.", image)]
+
+
+def render_report(
+    summary: Summary, statistics: TwinStatistics, namelist_text: str, pictures: Iterable[plots.Picture]
+) -> str:
     title = escape(f"dart-py: {summary['case']}")
     score_rows = [(side, f"{rmse:.4g}", f"{spread:.4g}") for side, rmse, spread in scores(summary)]
     by_qc = {f"{qc}: {DartQC(int(qc)).meaning}": count for qc, count in summary["observations_by_qc"].items()}
@@ -42,7 +60,7 @@ def render_report(summary: Summary, statistics: TwinStatistics, namelist_text: s
 <h2>Error and spread over time</h2>
 <p>The error of the ensemble mean should be about as large as the spread.</p>
 {_image(plots.error_and_spread(statistics), "Prior and posterior error and spread against time")}
-<h2>Rank histogram</h2>
+{"".join(map(_section, pictures))}<h2>Rank histogram</h2>
 <p>Over all elements and cycles. A U shape means too little spread; a dome, too much.</p>
 {_image(plots.rank_histogram(statistics.ranks), "Rank histogram of the truth in the prior ensemble")}
 <h2>Observation counts by QC</h2>
@@ -51,6 +69,10 @@ def render_report(summary: Summary, statistics: TwinStatistics, namelist_text: s
 </body>
 </html>
 """
+
+
+def _section(picture: plots.Picture) -> str:
+    return f"<h2>{escape(picture.title)}</h2>\n<p>{escape(picture.caption)}</p>\n{_image(picture.png, picture.title)}\n"
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -40,6 +40,8 @@ class TwinStatistics:
         """The root of the mean variance."""
         self.ranks: Ints = np.zeros(0, dtype=np.int64)
         """How often the truth was above 0, 1, ... of the prior members."""
+        self.first_ensembles: dict[str, Floats] = {}
+        self._squares: Floats | float = 0.0
 
     def see_truth(self, time: int, truth: Floats) -> None:
         self._truths[time] = truth.copy()
@@ -55,10 +57,20 @@ class TwinStatistics:
         truth, (mean, spread) = self._truths[time], mean_and_spread(ensemble)
         self.rmse[side].append(float(np.sqrt(np.mean((mean - truth) ** 2))))
         self.spread[side].append(float(np.sqrt(np.mean(spread**2))))
-        if side == "prior":
+        if side not in self.first_ensembles:
+            self.first_ensembles[side] = ensemble.copy()
+        if side == "posterior":
+            self._squares = self._squares + np.array([mean - truth, spread]) ** 2
+        else:
             ranks = np.bincount((ensemble < truth).sum(axis=0), minlength=len(ensemble) + 1)
             self.ranks = self.ranks + ranks if self.times else ranks
             self.times.append(time)
+
+    def fields(self) -> dict[str, Floats]:
+        """Root mean squares over the cycles, element by element."""
+        error, spread = np.sqrt(np.asarray(self._squares) / len(self.times))
+        variability = np.std([self._truths[time] for time in self.times], axis=0)
+        return {"truth's variability": variability, "posterior RMSE": error, "posterior spread": spread}
 
     def summary(self, case: str, observations: ObsSequence) -> Summary:
         values, counts = np.unique(observations.column(DART_QC_NAME), return_counts=True)

@@ -12,8 +12,10 @@ from dart_py.geometry.space import NO_HEIGHT
 from dart_py.geometry.tiles import Tiles
 from dart_py.simd import WIDTH, Lanes, any_of, filled, load_from, minimum, sqrt, where, with_lane
 
-# The values of `select_localization`.
-GASPARI_COHN, BOXCAR, RAMPED_BOXCAR = 1, 2, 3
+# The values of `select_localization`, and one of our own.
+GASPARI_COHN, BOXCAR, RAMPED_BOXCAR, GAUSSIAN = 1, 2, 3, 4
+GAUSSIAN_RADII_A_CUTOFF = 3.0
+"""Like the others the Gaussian ends at twice the cutoff, which is then six standard deviations: a weight of 1.5e-8."""
 # A smaller weight is that of a point at twice the cutoff, but for rounding. It counts as out of reach.
 _ROUNDING = 1e-30
 # Within this many radians the series for the arc is exact to 1e-14, and unlike asin it vectorizes.
@@ -21,9 +23,12 @@ _SERIES_REACH = 0.3
 
 
 def localization_weights(distances: ArrayLike, cutoffs: ArrayLike, function: int = GASPARI_COHN) -> Floats:
-    """Weights from 1 down to 0, which they reach at twice the cutoff. `function` is `select_localization`."""
-    if function not in (GASPARI_COHN, BOXCAR, RAMPED_BOXCAR):
-        raise ValueError(f"The localization function must be 1, 2 or 3, not {function}.")
+    """Weights from 1 down to 0, which they reach at twice the cutoff.
+
+    `function` is `select_localization`, or 4 for a Gaussian whose standard deviation is a third of the cutoff.
+    """
+    if function not in (GASPARI_COHN, BOXCAR, RAMPED_BOXCAR, GAUSSIAN):
+        raise ValueError(f"The localization function must be 1, 2, 3 or 4, not {function}.")
     distances, cutoffs = np.abs(distances, dtype=float), np.asarray(cutoffs, dtype=float)
     with np.errstate(all="ignore"):
         return inspect.unwrap(_taper)(distances / cutoffs, function)
@@ -36,6 +41,13 @@ def _taper(r: Lanes, function: int) -> Lanes:
         near = 1 + r * r * (-5 / 3 + r * (5 / 8 + r * (1 / 2 - r / 4)))
         square = (2 - r) * (2 - r)
         weights = where(r <= 1, near, square * square * (r * (r + 2) - 1 / 2) / (12 * r))
+    elif function == GAUSSIAN:  # exp(128 x) from its series, which vectorizes; exact to 1e-13
+        x = r * r * (-(GAUSSIAN_RADII_A_CUTOFF**2) / 2 / 128)
+        weights = 1 + x / 10
+        for order in range(9, 0, -1):
+            weights = 1 + x * weights * (1 / order)
+        for _ in range(7):
+            weights = weights * weights
     else:
         weights = where(r < 2, 1.0, 0.0) if function == BOXCAR else minimum(2 - r, 1.0)
     return where((r < 2) & (weights > _ROUNDING), weights, 0.0)

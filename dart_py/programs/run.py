@@ -10,7 +10,8 @@ from pathlib import Path
 from dart_py.arrays import MISSING
 from dart_py.assimilation.kinds import KindTable
 from dart_py.contracts.obs_kind import ObsKind
-from dart_py.diagnostics.report import render_report
+from dart_py.diagnostics.illustrations import illustrations
+from dart_py.diagnostics.report import error_maps, render_report
 from dart_py.diagnostics.twin_statistics import Summary, TwinStatistics, summary_table
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
@@ -115,7 +116,7 @@ def _experiment(namelist: Namelist, title: str, settings: Sequence[str]) -> Summ
     make_inputs(namelist, registry)
     model = preparation.choose_model(namelist, registry)
     preparation.choose_filter_kind(namelist, registry, model)
-    KindTable(namelist, model, registry.of_sort(ObsKind))  # so that every plugin has read its group
+    table = KindTable(namelist, model, registry.of_sort(ObsKind))  # so that every plugin has read its group
     for setting in settings:
         if (group := _parse(setting)[0]) in namelist.unread_groups():
             raise DartError(f"--set {setting}: nothing reads &{group}.{suggestion(group, namelist.groups_read())}")
@@ -127,7 +128,9 @@ def _experiment(namelist: Namelist, title: str, settings: Sequence[str]) -> Summ
     result = filter_with(namelist, registry, statistics.see_stage)
     summary = statistics.summary(title, result.observations)
     namelist.path(_SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
-    namelist.path(_REPORT).write_text(render_report(summary, statistics, namelist.text), encoding="utf-8")
+    final = result.observations
+    pictures = [*error_maps(model, final, statistics), *illustrations(model, table, final, statistics)]
+    namelist.path(_REPORT).write_text(render_report(summary, statistics, namelist.text, pictures), encoding="utf-8")
     return summary
 
 

@@ -13,13 +13,13 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
-from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.run_files import state_paths
+from dart_py.programs.twin_network import make_network
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
@@ -52,12 +52,10 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
 
     if network_path in missing:
         table = KindTable(namelist, model, registry.of_sort(ObsKind))
-        _network(namelist, model, table, start, np.random.default_rng(network_seed)).write(network_path)
+        make_network(namelist, model, table, start, np.random.default_rng(network_seed)).write(network_path)
     if set(missing) - {network_path}:
         truth = _truth(twin, model, truth_paths, missing, np.random.default_rng(truth_seed))
-        noise = np.random.default_rng(ensemble_seed).standard_normal((filtering.ens_size + 1, model.size))
-        # The truth is no nearer to the ensemble's centre than a member is.
-        ensemble = truth + twin.initial_spread * (noise[0] + noise[1:])
+        ensemble = _ensemble(twin, model, truth, filtering.ens_size, np.random.default_rng(ensemble_seed))
         with Outputs() as outputs:
             for path, states in (*((path, truth) for path in truth_paths), (ensemble_path, ensemble)):
                 if path in missing:
@@ -85,25 +83,21 @@ def _truth(
     return truth
 
 
-def _network(
-    namelist: Namelist, model: ModelInterface, table: KindTable, start: int, generator: "np.random.Generator"
-) -> ObsSequence:
-    twin = namelist.read(TwinExperimentSettings)
-    obs_type = twin.obs_type.upper()
-    table.require_known(namelist, twin.group_name, "obs_type", [obs_type])
-    if obs_type not in table.active:
-        raise namelist.error(twin.group_name, "obs_type", f"{obs_type} must also be listed in &obs_kind_nml")
-    if obs_type in table.layouts:
-        raise namelist.error(twin.group_name, "obs_type", f"{obs_type} needs metadata; supply obs_seq.in yourself")
-    if twin.network == "even":
-        locations = model.locations[np.arange(twin.obs_count) * model.size // twin.obs_count]
-    else:
-        locations = model.geometry.random_locations(model.locations, twin.obs_count, generator)
-    times = start + twin.steps_per_cycle * model.time_step * np.arange(1, twin.cycles + 1)
-    return ObsSequence.from_arrays(
-        obs_type,
-        np.tile(locations, (twin.cycles, 1)),
-        twin.obs_error_variance,
-        times=times.repeat(twin.obs_count),
-        location_kind=model.geometry.location_kind,
+def _ensemble(
+    twin: TwinExperimentSettings, model: ModelInterface, truth: Floats, members: int, generator: "np.random.Generator"
+) -> Floats:
+    if not twin.climate_spacing_steps:
+        noise = generator.standard_normal((members + 1, model.size))
+        return truth + twin.initial_spread * (noise[0] + noise[1:])  # the truth is no nearer the centre than a member
+    # The run starts after the truth's last time, so that a model's random forcing is not the truth's.
+    time = max(twin.spin_up_steps, twin.cycles * twin.steps_per_cycle) * model.time_step
+    ensemble, state, spacing = (
+        np.empty((members, model.size)),
+        truth.copy(),
+        twin.climate_spacing_steps * model.time_step,
     )
+    for number, member in enumerate(ensemble):
+        model.advance(state, time + number * spacing, time + (number + 1) * spacing)
+        member[:] = state[0]
+    require_finite(model, ensemble, time + members * spacing, "the free run that gives the first ensemble")
+    return ensemble

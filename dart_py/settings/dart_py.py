@@ -6,5 +6,10 @@ from dart_py.formats.namelist_group import NamelistGroup, key
 class DartPySettings(NamelistGroup, name="dart_py_nml"):
     model: str = key("", "The model interface. May be left out where &model_nml and the files fit one only.")
     filter_kind: str = key("serial", "The filter kind.")
+    localization: str = key(
+        "dart",
+        "`dart` is the function of select_localization. With `gaussian`, each cutoff is a standard deviation.",
+        choices=("dart", "gaussian"),
+    )
     plugins: tuple[str, ...] = key((), "Python files to load as plugins.")
     seed: int = key(1, "Seeds dart-py's own random numbers. DART's noise keeps DART's seeds.", minimum=0)

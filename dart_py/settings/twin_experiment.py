@@ -1,5 +1,7 @@
 """The group from which `dart-py run` and `dart-py init` make a case's input files."""
 
+from collections.abc import Iterator
+
 from dart_py.formats.namelist_group import NamelistGroup, key
 
 
@@ -8,7 +10,23 @@ class TwinExperimentSettings(NamelistGroup, name="twin_experiment_nml"):
     steps_per_cycle: int = key(1, "Model steps from one to the next.", minimum=1)
     spin_up_steps: int = key(1000, "Model steps from the model's initial state to the first truth.", minimum=0)
     initial_spread: float = key(1.0, "The standard deviation of the first ensemble, and of its mean's error.", above=0)
-    obs_type: str = key("RAW_STATE_VARIABLE", "The type observed.")
-    obs_count: int = key(40, "Observations at each time.", minimum=1)
-    obs_error_variance: float = key(1.0, "Their error variance.", minimum=0)
-    network: str = key("even", "Evenly spaced elements' locations, or random ones.", choices=("even", "random"))
+    climate_spacing_steps: int = key(
+        0, "If above 0, the first ensemble is instead the states of a free run, this many steps apart.", minimum=0
+    )
+    obs_type: tuple[str, ...] = key(("RAW_STATE_VARIABLE",), "The types that every site reports.")
+    obs_count: int = key(40, "Sites at each time.", minimum=1)
+    obs_error_variance: tuple[float, ...] = key((1.0,), "Each type's error variance.", minimum=0)
+    obs_metadata: tuple[str, ...] = key((), "Each type's metadata, if it has any, with a semicolon between lines.")
+    network: str = key(
+        "even",
+        "Sites at evenly spaced elements; anywhere; on a coarser grid; or at new grid points each time.",
+        choices=("even", "random", "grid", "moving"),
+    )
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        if len(self.obs_error_variance) != len(self.obs_type):
+            yield "obs_error_variance", f"it needs {len(self.obs_type)}: one for each obs_type"
+        if any(self.obs_metadata[len(self.obs_type) :]):
+            yield "obs_metadata", "it has more entries than obs_type"
+        if self.climate_spacing_steps and self.initial_spread != 1:
+            yield "initial_spread", "it has no use where climate_spacing_steps is set"

@@ -4,6 +4,8 @@ A tile is (members, lanes) with one element a lane. Tiles never interact, so the
 are shared among threads.
 """
 
+import math
+
 import numpy as np
 
 from dart_py.arrays import Floats, Ints
@@ -12,8 +14,8 @@ from dart_py.compiled import kernel
 from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, INNOVATION, PRIOR_VARIANCE, Updates
 from dart_py.geometry.localization import weigh_tile
-from dart_py.geometry.tiles import Tiles, observations_in_reach, search_space, tile_count
-from dart_py.simd import WIDTH, Lanes, any_of, filled, load, minimum, scratch, sqrt, store, where
+from dart_py.geometry.tiles import Tiles, observations_in_reach, search_space, tile_count, tiles_in_reach
+from dart_py.simd import WIDTH, Lanes, any_of, filled, load, maximum, minimum, scratch, sqrt, store, where
 from dart_py.threads import share
 
 # Rows of the scratch array `lanes`. The slopes come last, one row a predictor.
@@ -21,8 +23,17 @@ _MEAN, _CHANGED, _FACTOR, _FACTOR_SD, _APPLIED_ROOT, _SLOPES = range(6)
 _NO_INFLATION = AdaptiveInflation(np.empty(0), np.empty(0), InflationRule(False, False, 0.0, 0.0, 0.0, 0.0))
 
 
-def replay_updates(ensemble: Floats, tiles: Tiles, updates: Updates, inflation: AdaptiveInflation | None) -> None:
-    count = len(updates.cutoffs)
+def replay_updates(
+    ensemble: Floats, tiles: Tiles, updates: Updates, inflation: AdaptiveInflation | None, applied: Floats | None = None
+) -> None:
+    """`applied` is the inflation that the ensemble has had, if earlier calls have changed `inflation` since."""
+    count, inflation = len(updates.cutoffs), inflation or _NO_INFLATION
+    factors = inflation.mean if applied is None else applied
+    if count == 1:
+        chosen = np.empty(tile_count(tiles), dtype=np.int64)
+        chosen = chosen[: tiles_in_reach(tiles, updates.origins, 0, 2 * updates.cutoffs[0], chosen)]
+    else:
+        chosen = np.arange(tile_count(tiles))
     most_predictors = len(updates.shifts) - count + 1
     if most_predictors > 1:
         most_predictors = int(np.diff(updates.first_rows).max())
@@ -31,31 +42,31 @@ def replay_updates(ensemble: Floats, tiles: Tiles, updates: Updates, inflation: 
         space = scratch(len(ensemble) + _SLOPES + most_predictors)
         anomalies, lanes = space[: len(ensemble)], space[len(ensemble) :]
         lists, held = search_space(tiles, count)
-        _replay(ensemble, tiles, start, stop, updates, inflation or _NO_INFLATION, anomalies, lanes, lists, held)
+        _replay(ensemble, tiles, chosen[start:stop], updates, inflation, factors, anomalies, lanes, lists, held)
 
     # A guess at the cost: some tens of observations reach each element.
-    share(replay, tile_count(tiles), ensemble.size * min(count, 100))
+    share(replay, len(chosen), len(chosen) * WIDTH * len(ensemble) * min(count + 2, 100))
 
 
 @kernel(allocates=False)
 def _replay(
     ensemble: Floats,
     tiles: Tiles,
-    start: int,
-    stop: int,
+    chosen: Ints,
     updates: Updates,
     inflation: AdaptiveInflation,
+    applied: Floats,
     anomalies: Floats,
     lanes: Floats,
     lists: Ints,
     held: Ints,
 ) -> None:
-    for tile in range(start, stop):
+    for tile in chosen:
         reaching = observations_in_reach(tiles, tile, updates.origins, updates.cutoffs, lists, held)
         if reaching == 0:
             continue
         elements = tiles.order[tile * WIDTH : (tile + 1) * WIDTH]
-        _load(ensemble, inflation, elements, anomalies, lanes)
+        _load(ensemble, inflation, applied, elements, anomalies, lanes)
         # Each update is added during the pass that projects the tile for the next, which halves the passes.
         due, due_row = filled(0.0), 0
         for index in range(reaching):
@@ -66,22 +77,26 @@ def _replay(
             if not any_of(weights > 0):
                 continue
             first, rows = updates.first_rows[position], updates.first_rows[position + 1] - updates.first_rows[position]
-            explained = squares = filled(0.0)
-            for row in range(rows):
-                slopes, squares = _add_and_project(anomalies, updates, due_row, due, first + row)
+            slopes, squares = _add_and_project(anomalies, updates, due_row, due, first)
+            store(lanes, _SLOPES, slopes)
+            due, explained = filled(0.0), slopes * slopes
+            for row in range(1, rows):
+                slopes = _project(anomalies, updates.basis[first + row])
                 store(lanes, _SLOPES + row, slopes)
-                due, explained = filled(0.0), explained + slopes * slopes
+                explained += slopes * slopes
             if len(inflation.mean):  # with several predictors, this is the multiple correlation
                 correlations = where(squares > 0, minimum(sqrt(explained / squares), 1.0), 0.0)
                 gammas = where(weights > 0, weights * correlations, -1.0)
                 _adapt(lanes, gammas, updates.evidence, position, len(anomalies), inflation.rule)
             for row in range(rows if updates.assimilate else 0):
                 if row:
-                    _add_and_project(anomalies, updates, due_row, due, due_row)
+                    _add(anomalies, updates.increments[due_row], due)
                 due, due_row = weights * load(lanes, _SLOPES + row), first + row
+                if updates.restraints[due_row] > 0:
+                    due /= sqrt(maximum(updates.restraints[due_row] * (1 - explained / squares), 1.0))
                 store(lanes, _MEAN, load(lanes, _MEAN) + due * updates.shifts[due_row])
                 store(lanes, _CHANGED, load(lanes, _CHANGED) + abs(due))
-        _add_and_project(anomalies, updates, due_row, due, due_row)
+        _add(anomalies, updates.increments[due_row], due)
         _store(ensemble, inflation, elements, anomalies, lanes)
 
 
@@ -97,6 +112,20 @@ def _add_and_project(anomalies: Floats, updates: Updates, due_row: int, due: Lan
     return slopes, squares
 
 
+@kernel(inline=True, reorder=True, allocates=False)
+def _add(anomalies: Floats, increments: Floats, due: Lanes) -> None:
+    for member in range(len(anomalies)):
+        store(anomalies, member, load(anomalies, member) + due * increments[member])
+
+
+@kernel(inline=True, reorder=True, allocates=False)
+def _project(anomalies: Floats, basis: Floats) -> Lanes:
+    slopes = filled(0.0)
+    for member in range(len(anomalies)):
+        slopes += basis[member] * load(anomalies, member)
+    return slopes
+
+
 @kernel(inline=True, allocates=False)
 def _adapt(lanes: Floats, gammas: Lanes, evidence: Floats, position: int, members: int, rule: InflationRule) -> None:
     facts = evidence[position, INNOVATION], evidence[position, PRIOR_VARIANCE], evidence[position, ERROR_VARIANCE]
@@ -107,15 +136,18 @@ def _adapt(lanes: Floats, gammas: Lanes, evidence: Floats, position: int, member
 
 
 @kernel(allocates=False)
-def _load(ensemble: Floats, inflation: AdaptiveInflation, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
+def _load(
+    ensemble: Floats, inflation: AdaptiveInflation, applied: Floats, elements: Ints, anomalies: Floats, lanes: Floats
+) -> None:
     """Anomalies are taken by way of the first member, so that members that agree give exact zeros."""
     members = len(ensemble)
-    for lane in range(WIDTH):
+    for member in range(members):  # members outermost: a power of two apart, they would evict each other
+        for lane in range(WIDTH):
+            anomalies[member, lane] = ensemble[member, elements[min(lane, len(elements) - 1)]]
+    for lane in range(WIDTH if len(inflation.mean) else 0):
         element = elements[min(lane, len(elements) - 1)]
-        for member in range(members):
-            anomalies[member, lane] = ensemble[member, element]
-        if len(inflation.mean):
-            lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane] = inflation.mean[element], inflation.sd[element]
+        lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane] = inflation.mean[element], inflation.sd[element]
+        lanes[_APPLIED_ROOT, lane] = math.sqrt(applied[element])
     base, total = load(anomalies, 0), filled(0.0)
     for member in range(members):
         total += load(anomalies, member) - base
@@ -124,15 +156,14 @@ def _load(ensemble: Floats, inflation: AdaptiveInflation, elements: Ints, anomal
         store(anomalies, member, load(anomalies, member) - base - offset)
     store(lanes, _MEAN, base + offset)
     store(lanes, _CHANGED, filled(0.0))
-    store(lanes, _APPLIED_ROOT, sqrt(load(lanes, _FACTOR)))
 
 
 @kernel(allocates=False)
 def _store(ensemble: Floats, inflation: AdaptiveInflation, elements: Ints, anomalies: Floats, lanes: Floats) -> None:
     """An element that no observation changed keeps every bit."""
-    for lane in range(len(elements)):
-        element = elements[lane]
-        for member in range(len(ensemble) if lanes[_CHANGED, lane] != 0 else 0):
-            ensemble[member, element] = lanes[_MEAN, lane] + anomalies[member, lane]
-        if len(inflation.mean):
-            inflation.mean[element], inflation.sd[element] = lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane]
+    for member in range(len(ensemble)):
+        for lane in range(len(elements)):
+            if lanes[_CHANGED, lane] != 0:
+                ensemble[member, elements[lane]] = lanes[_MEAN, lane] + anomalies[member, lane]
+    for lane in range(len(elements) if len(inflation.mean) else 0):
+        inflation.mean[elements[lane]], inflation.sd[elements[lane]] = lanes[_FACTOR, lane], lanes[_FACTOR_SD, lane]

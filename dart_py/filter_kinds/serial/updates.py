@@ -2,7 +2,12 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from dart_py.arrays import Floats, Ints
+from dart_py.contracts.filter_kind import WindowPriors
+from dart_py.geometry.space import Geometry
+from dart_py.geometry.tiles import make_origins
 
 
 class Updates(NamedTuple):
@@ -19,6 +24,9 @@ class Updates(NamedTuple):
     """(rows, members), summing to zero."""
     shifts: Floats
     """(rows,): the increments' means."""
+    restraints: Floats
+    """(rows,): mostly 0. A row's slope is divided by the root of this times the share of the element's variance
+    that the predictors leave unexplained, where that is above 1."""
     origins: Floats
     """From `make_origins`."""
     cutoffs: Floats
@@ -30,3 +38,23 @@ class Updates(NamedTuple):
 
 
 INNOVATION, PRIOR_VARIANCE, ERROR_VARIANCE, VALUE = range(4)
+
+
+def blank_updates(
+    window: WindowPriors, geometry: Geometry, first_rows: Ints, priors: Floats, *, assimilate: bool
+) -> Updates:
+    """Until an observation is recorded, its rows of `basis` hold its priors."""
+    evidence = np.empty((len(window), 4))
+    evidence.T[:] = window.innovations, window.prior_variances, window.error_variances, window.values
+    return Updates(
+        first_rows,
+        priors,
+        np.empty_like(priors),
+        np.empty(len(priors)),
+        np.zeros(len(priors)),
+        make_origins(geometry, window.locations, window.vertical_scales),
+        np.array(window.cutoffs, dtype=np.float64),
+        evidence,
+        window.localization,
+        assimilate,
+    )

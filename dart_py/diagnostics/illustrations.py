@@ -1,0 +1,32 @@
+"""The pictures that observation kinds draw of their own part in a twin experiment's first analysis."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.operators import Operators
+from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC
+from dart_py.assimilation.windows import Window
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.diagnostics import plots
+from dart_py.diagnostics.twin_statistics import TwinStatistics
+from dart_py.formats.obs_seq import ObsSequence
+
+
+def illustrations(
+    model: ModelInterface, table: KindTable, final: ObsSequence, statistics: TwinStatistics
+) -> Iterator[plots.Picture]:
+    """For each type, at the assimilated observation with the largest innovation."""
+    prior, posterior = statistics.first_ensembles["prior"], statistics.first_ensembles["posterior"]
+    final = final[2 * (final.times - statistics.times[0]) <= model.time_step]
+    drawn = [name for name, kind in table.kinds.items() if type(kind).illustrate is not ObsKind.illustrate]
+    usable = (final.column(DART_QC_NAME) == DartQC.ASSIMILATED) & np.isin(final.types, drawn)
+    operators = Operators(model, table, final, final.values, usable, np.arange(len(prior)))
+    for kind, observations, rows, _ in operators.batches(Window(statistics.times[0], slice(0, len(final)))):
+        chosen = int(np.abs(kind.innovation(final.column("prior ensemble mean")[rows], observations)).argmax())
+        figure = plots.new_figure(3.9)
+        if caption := kind.illustrate(figure, prior, posterior, observations[chosen : chosen + 1]):
+            title = f"{observations.type_name}: the first cycle's largest innovation"
+            yield plots.Picture(title, caption, plots.png(figure))

@@ -1,0 +1,56 @@
+"""A window's observations one at a time, as rows: a prior, or the predictors of a kind's own first step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py.arrays import Floats, Ints
+from dart_py.contracts.filter_kind import Batch, WindowPriors
+from dart_py.contracts.observations import Observations
+from dart_py.errors import PluginError
+
+
+class Report(NamedTuple):
+    position: int
+    """In its window."""
+    batch: Batch
+    number: int
+    """In its batch."""
+
+    @property
+    def observation(self) -> Observations:
+        return self.batch.observations[self.number : self.number + 1]
+
+    def first_step(self, prior: Floats) -> Floats:
+        """The kind's own, as kernels take it. The caller checks that it is finite."""
+        posterior = self.batch.kind.first_step(prior.copy(), self.observation)
+        if np.shape(posterior) != prior.shape:
+            raise self.fault(prior.shape)
+        return np.ascontiguousarray(posterior, dtype=np.float64)
+
+    def fault(self, shape: tuple[int, ...]) -> PluginError:
+        return PluginError(
+            f"The first step of the observation kind {self.batch.kind.name} must give finite values of shape "
+            f"{shape}; for observation {self.batch.observations.keys[self.number]} it did not."
+        )
+
+
+def reports_in_order(batches: list[Batch]) -> list[Report]:
+    reports = (Report(at, batch, number) for batch in batches for number, at in enumerate(batch.positions.tolist()))
+    return sorted(reports, key=lambda report: report.position)
+
+
+def lay_out_priors(window: WindowPriors) -> tuple[Ints, Floats]:
+    """Each observation's first row, with the count of rows last; and the rows, as (rows, members)."""
+    own_steps = [(batch.positions, batch.predictors) for batch in window.batches if batch.predictors is not None]
+    if not own_steps:
+        return np.arange(len(window) + 1), np.array(window.priors.T, dtype=np.float64, order="C")
+    widths = np.ones(len(window), dtype=np.int64)
+    for positions, predictors in own_steps:
+        widths[positions] = predictors.shape[1]
+    first_rows = np.concatenate([[0], np.cumsum(widths)])
+    priors = np.empty((first_rows[-1], len(window.priors)))
+    priors[first_rows[:-1]] = window.priors.T
+    for positions, predictors in own_steps:
+        priors[first_rows[positions, None] + np.arange(predictors.shape[1])] = predictors
+    return first_rows, priors

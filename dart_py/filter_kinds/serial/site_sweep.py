@@ -1,0 +1,112 @@
+"""The serial filter one site at a time, for the options that need the state or a whole site at each turn."""
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.filter_kind import WindowPriors
+from dart_py.contracts.inflation import AdaptiveInflation
+from dart_py.filter_kinds.serial.recording import orthonormalize, record_eakf, scale_rows
+from dart_py.filter_kinds.serial.reports import Report, reports_in_order
+from dart_py.filter_kinds.serial.settings import SerialSettings
+from dart_py.filter_kinds.serial.site_priors import Carried, Prior, Recomputed
+from dart_py.filter_kinds.serial.sites import Site, by_site, joint_groups
+from dart_py.filter_kinds.serial.state_phase import replay_updates
+from dart_py.filter_kinds.serial.updates import Updates, blank_updates
+from dart_py.geometry.space import Geometry
+from dart_py.geometry.tiles import Tiles
+
+Step = tuple[Report, Floats, Floats]
+"""A report, and its rows before and after its first step."""
+
+
+class SiteSweep:
+    """One analysis."""
+
+    def __init__(
+        self,
+        settings: SerialSettings,
+        geometry: Geometry,
+        tiles: Tiles,
+        ensemble: Floats,
+        window: WindowPriors,
+        inflation: AdaptiveInflation | None,
+    ) -> None:
+        self._settings, self._tiles, self._ensemble, self._window = settings, tiles, ensemble, window
+        self._inflation, self._applied = inflation, inflation.mean.copy() if inflation else None
+        self._whole = blank_updates(window, geometry, np.arange(0), np.empty((0, 0)), assimilate=True)
+        self._sources: list[Carried | Recomputed] = []
+        self._guides: dict[Site, tuple[Report, Carried | Recomputed]] = {}
+        """The report that sets each site's radius, which need not be one that is assimilated."""
+        guide_type = settings.adaptive_radius_type.upper()
+        for each in (window, *([window.evaluated()] if guide_type and window.evaluated else ())):
+            self._sources.append(Recomputed(ensemble) if settings.recompute_priors else Carried(each, geometry))
+            guides = reports_in_order([batch for batch in each.batches if batch.observations.type_name == guide_type])
+            self._guides |= {site: (reports[0], self._sources[-1]) for site, reports in by_site(guides).items()}
+
+    def run(self) -> None:
+        reports, is_joint = reports_in_order(list(self._window.batches)), self._settings.joint_regression
+        if not (is_joint or self._guides):
+            for report in reports:
+                self._assimilate([report], 1.0)
+            return
+        for site, there in by_site(reports).items():
+            factor = self._radius_factor(site)
+            for group in joint_groups(self._window, there) if is_joint else [[report] for report in there]:
+                self._assimilate(group, factor)
+
+    def _radius_factor(self, site: Site) -> float:
+        """Eqs. 26 and 27 of Grooms (2023), before anything at the site is assimilated."""
+        if site not in self._guides:
+            return 1.0
+        report, source = self._guides[site]
+        if (prior := source.prior(report)) is None:
+            return 1.0
+        largest = float(np.abs(_first_step(report, prior) - prior.rows).max())
+        return (largest + self._settings.adaptive_radius_offsets[0]) / (
+            largest + self._settings.adaptive_radius_offsets[1]
+        )
+
+    def _assimilate(self, group: list[Report], factor: float) -> None:
+        priors = [(report, self._sources[0].prior(report)) for report in group]
+        steps = [(report, prior.rows, _first_step(report, prior)) for report, prior in priors if prior]
+        if not steps:
+            return
+        inflation = self._inflation
+        if inflation and len(steps) > 1:  # each report has its own innovation to adapt by
+            for step in steps:
+                updates = self._record([step], factor)._replace(assimilate=False)
+                replay_updates(self._ensemble, self._tiles, updates, inflation, self._applied)
+            inflation = None
+        updates = self._record(steps, factor)
+        replay_updates(self._ensemble, self._tiles, updates, inflation, self._applied)
+        for source in self._sources:
+            source.follow(updates)
+
+    def _record(self, steps: list[Step], factor: float) -> Updates:
+        """As one observation, with the rows of all."""
+        priors, at = np.vstack([prior for _, prior, _ in steps]), slice(steps[0][0].position, steps[0][0].position + 1)
+        updates = self._whole._replace(
+            first_rows=np.array([0, len(priors)]),
+            basis=priors,
+            increments=np.empty_like(priors),
+            shifts=np.empty(len(priors)),
+            restraints=np.zeros(len(priors)),
+            origins=self._whole.origins[at],
+            cutoffs=factor * self._whole.cutoffs[at],
+            evidence=self._whole.evidence[at],
+        )
+        first = 0
+        for report, prior, posterior in steps:
+            if not scale_rows(updates, first, posterior, report.batch.kind.predictors_form_vector):
+                raise report.fault(prior.shape)
+            first += len(prior)
+        orthonormalize(updates, 0, first)
+        return updates
+
+
+def _first_step(report: Report, prior: Prior) -> Floats:
+    if report.batch.predictors is not None:
+        return report.first_step(prior.rows)
+    basis, increments = prior.rows[0].copy(), np.empty(prior.rows.shape[1])
+    shift = record_eakf(basis, increments, float(prior.value), float(prior.error_variance))
+    return prior.rows + basis @ (prior.rows[0] - prior.rows[0, 0]) * (shift + increments)

@@ -1,0 +1,51 @@
+"""Which reports share a site, and which of those can be regressed on together."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.filter_kind import WindowPriors
+from dart_py.filter_kinds.serial.reports import Report
+
+Site = tuple[float, ...]
+
+# Reports that explain more than this share of each other's variance observe one thing. Increments to it that are
+# taken from one prior would contradict each other, so such reports take turns.
+_SAME_THING = 0.9
+
+
+def by_site(reports: Iterable[Report]) -> dict[Site, list[Report]]:
+    """A site is one location at one time. Sites are in the order of their first reports."""
+    sites: dict[Site, list[Report]] = {}
+    for report in reports:
+        observations = report.batch.observations
+        site = (observations.times.item(report.number), *observations.locations[report.number].tolist())
+        sites.setdefault(site, []).append(report)
+    return sites
+
+
+def joint_groups(window: WindowPriors, reports: list[Report]) -> list[list[Report]]:
+    """A site's reports, in groups that have one localization and distinct predictors."""
+    groups: list[list[Report]] = []
+    for report in reports:
+        for group in groups:
+            one, other = report.position, group[0].position
+            alike = all(each[one] == each[other] for each in (window.cutoffs, window.vertical_scales))
+            if alike and ((_span(window, group) @ _span(window, [report]).T) ** 2).sum() <= _SAME_THING:
+                group.append(report)
+                break
+        else:
+            groups.append([report])
+    return groups
+
+
+def _span(window: WindowPriors, reports: list[Report]) -> Floats:
+    """Orthonormal rows that span the anomalies of some reports' predictors."""
+    rows = np.vstack(
+        [window.priors[:, at] if batch.predictors is None else batch.predictors[i] for at, batch, i in reports]
+    )
+    anomalies = rows - rows.mean(axis=1, keepdims=True)
+    sizes = np.linalg.norm(anomalies, axis=1, keepdims=True)
+    _, singular, basis = np.linalg.svd(anomalies / np.where(sizes > 0, sizes, 1), full_matrices=False)
+    return basis[singular > 1e-8]

@@ -1,0 +1,1 @@
+"""Two-dimensional incompressible flow on a periodic square, held as vorticity."""
