@@ -95,3 +95,15 @@ def kalman_update(prior, expected, value, error_variance):
     increments = mean + np.sqrt(error_variance / (variance + error_variance)) * (expected - expected.mean()) - expected
     slopes = np.tensordot(expected - expected.mean(), prior - prior.mean(axis=0), 1) / (len(prior) - 1) / variance
     return prior + np.multiply.outer(increments, slopes)
+
+
+def plain_serial_filter(ensemble, priors, first_steps, weights):
+    """One sweep of the extended state for each observation. `priors` are (members, predictors) each."""
+    extended = np.hstack([ensemble, *priors])
+    owners = np.repeat(np.arange(len(priors)), [prior.shape[1] for prior in priors])
+    size = ensemble.shape[1]
+    for index, (first_step, weight) in enumerate(zip(first_steps, weights, strict=True)):
+        prior = extended[:, size:][:, owners == index]
+        slopes = np.linalg.lstsq(prior - prior.mean(axis=0), extended - extended.mean(axis=0), rcond=1e-9)[0]
+        extended = extended + np.r_[weight[:size], weight[size:][owners]] * ((first_step(prior) - prior) @ slopes)
+    return extended[:, :size]

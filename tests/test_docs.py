@@ -38,7 +38,9 @@ def run_examples(page, folder, python_path=""):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", ["python.md", "plugins.md", "twin_experiments.md", "own_files.md"])
+@pytest.mark.parametrize(
+    "page", ["python.md", "plugins.md", "twin_experiments.md", "own_files.md", "wind_direction.md"]
+)
 def test_examples_run(page, tmp_path):
     assert "FAILED" not in run_examples(DOCS / page, tmp_path)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dart_py
-from support import RAW, gaspari_cohn, identity_obs, prior_ensemble
+from support import RAW, gaspari_cohn, identity_obs, plain_serial_filter, prior_ensemble
 
 EVERYWHERE = {"assim_tools": {"cutoff": 1.0}, "cov_cutoff": {"select_localization": 2}}
 
@@ -11,18 +11,6 @@ def eakf(prior, value, error_variance):
     variance = prior.var(ddof=1)
     mean = (prior.mean() * error_variance + value * variance) / (variance + error_variance)
     return mean + (prior - prior.mean()) * np.sqrt(error_variance / (variance + error_variance))
-
-
-def plain_serial_filter(ensemble, priors, first_steps, weights):
-    """One sweep of the extended state for each observation. `priors` are (members, predictors) each."""
-    extended = np.hstack([ensemble, *priors])
-    owners = np.repeat(np.arange(len(priors)), [prior.shape[1] for prior in priors])
-    size = ensemble.shape[1]
-    for index, (first_step, weight) in enumerate(zip(first_steps, weights, strict=True)):
-        prior = extended[:, size:][:, owners == index]
-        slopes = np.linalg.lstsq(prior - prior.mean(axis=0), extended - extended.mean(axis=0), rcond=1e-9)[0]
-        extended = extended + np.r_[weight[:size], weight[size:][owners]] * ((first_step(prior) - prior) @ slopes)
-    return extended[:, :size]
 
 
 def weights_for(model, sequence, cutoffs):
