@@ -6,9 +6,11 @@ from dart_py.compiled import kernel
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation
+from dart_py.contracts.linear import Linear
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import GaussianForm, ObsKind
 from dart_py.contracts.observations import Observations
+from dart_py.contracts.wrapping_kind import WrappingKind
 from dart_py.errors import DartError, NotProvidedError, PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup, key
@@ -44,6 +46,7 @@ __all__ = [
     "GaussianForm",
     "Geometry",
     "Ints",
+    "Linear",
     "MetadataLayout",
     "ModelInterface",
     "Namelist",
@@ -58,6 +61,7 @@ __all__ = [
     "StateVariable",
     "Vertical",
     "WindowPriors",
+    "WrappingKind",
     "analyse",
     "from_date",
     "hookimpl",

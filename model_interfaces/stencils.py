@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py import Floats, Ints, kernel
+from model_interfaces.traced import Traced, values_of
 
 
 class Stencil(NamedTuple):
@@ -21,13 +22,18 @@ class Stencil(NamedTuple):
 
     def of(self, field: Floats) -> Floats:
         """The field at each place: one value, or one profile of shape (levels, places)."""
+        if isinstance(field, Traced):
+            return (field[..., self.corners] * self.weights).sum(axis=-1)
         profiles = np.empty((field.size // field.shape[-1], len(self.corners)))
         _profiles(np.ascontiguousarray(field, dtype=np.float64).reshape(len(profiles), -1), *self, profiles)
         return profiles if field.ndim > 1 else profiles[0]
 
     def on_level(self, field: Floats, levels: Ints) -> Floats:
         """The field at each place, on a whole level of its own."""
-        return np.einsum("pc,pc->p", field[levels[:, None] - 1, self.corners], self.weights)
+        corners = field[levels[:, None] - 1, self.corners]
+        if isinstance(corners, Traced):
+            return (corners * self.weights).sum(axis=-1)
+        return np.einsum("pc,pc->p", corners, self.weights)
 
     def compact(self) -> tuple[Ints, "Stencil"]:
         """The points in use, and this stencil for a field that has only those."""
@@ -47,8 +53,15 @@ def bilinear(
 def fractional_levels(profiles: Floats, targets: Floats, *, logarithmic: bool = False) -> Floats:
     """The lowest level at which each profile, of shape (levels, places), has its target; else NaN."""
     levels = np.empty(len(targets))
-    _find(np.ascontiguousarray(profiles), np.array(targets, dtype=np.float64), logarithmic, levels)
-    return levels
+    _find(
+        np.ascontiguousarray(values_of(profiles)), np.array(values_of(targets), dtype=np.float64), logarithmic, levels
+    )
+    if not (isinstance(profiles, Traced) or isinstance(targets, Traced)):
+        return levels
+    lower, places = np.nan_to_num(levels).astype(np.int64).clip(1, len(profiles) - 1), np.arange(len(levels))
+    below, above = profiles[lower - 1, places], profiles[lower, places]
+    up = np.log(below / targets) / np.log(below / above) if logarithmic else (below - targets) / (below - above)
+    return Traced(levels, up.elements, up.slopes)
 
 
 @kernel(allocates=False)

@@ -52,14 +52,17 @@ class Conventional(ObsKind):
     }
 
 
+def failing_together(ingredient: Expected) -> Expected:
+    """As in DART, an ingredient that fails in one member fails in all."""
+    values, status = ingredient
+    return Expected(values, status if status is None else np.where(status, status, status.any(axis=0)))
+
+
 class _Derived(ObsKind):
+    pointwise = True
+
     def _at(self, ensemble: Floats, observations: Observations, *quantities: str) -> list[Expected]:
-        """As in DART, an ingredient that fails in one member fails in all."""
-        found = (self.model.interpolate(ensemble, quantity, observations.locations) for quantity in quantities)
-        return [
-            Expected(values, status if status is None else np.where(status, status, status.any(axis=0)))
-            for values, status in found
-        ]
+        return [failing_together(self.model.interpolate(ensemble, name, observations.locations)) for name in quantities]
 
     def _own_or(self, derived: Expected, ensemble: Floats, observations: Observations) -> Expected:
         """The model's own field of this quantity, wherever it has one."""
@@ -79,16 +82,6 @@ def _failing(expected: Expected, code: int) -> Expected:
     return Expected(
         expected.values, own if expected.status is None else np.where(expected.status, expected.status, own)
     )
-
-
-class WindSpeed(_Derived):
-    """In m/s."""
-
-    name = "wind_speed"
-    types = {"RADIOSONDE_WIND_SPEED": "QTY_VELOCITY"}
-
-    def forward(self, ensemble: Floats, observations: Observations) -> Expected:
-        return Expected.derive(np.hypot, *self._at(ensemble, observations, U, V))
 
 
 class Altimeter(_Derived):
@@ -158,4 +151,4 @@ class RelativeHumidity(_Derived):
 
 @hookimpl
 def dart_py_obs_kinds() -> list[type[ObsKind]]:
-    return [Conventional, WindSpeed, Altimeter, DewPoint, RelativeHumidity]
+    return [Conventional, Altimeter, DewPoint, RelativeHumidity]

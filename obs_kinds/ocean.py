@@ -35,6 +35,7 @@ class OceanTemperature(ObsKind):
     """In Celsius or kelvin, whichever the observation is in."""
 
     name = "ocean_temperature"
+    pointwise = True
     types = {
         **_named(_PROFILES, "TEMPERATURE", "QTY_TEMPERATURE"),
         **{f"SATELLITE_{band}_SST": "QTY_TEMPERATURE" for band in ("MICROWAVE", "INFRARED", "BLENDED")},
@@ -55,6 +56,7 @@ class Salinity(ObsKind):
     """In the model's units; but a model in psu also serves observations in kg/kg, as DART's converters write them."""
 
     name = "salinity"
+    pointwise = True
     types = {**_named(_PROFILES, "SALINITY", "QTY_SALINITY"), "SATELLITE_SSS": "QTY_SALINITY"}
 
     def forward(self, ensemble: Floats, observations: Observations) -> Expected:

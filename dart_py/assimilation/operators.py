@@ -66,7 +66,9 @@ class Operators:
         arrays: list[Any] = [*(column[rows] for column in columns), self._metadata(name, rows), sequence.keys[rows]]
         for array in arrays:
             array.flags.writeable = False
-        return Observations(name, self._table.quantities.get(name, ""), *arrays)
+        observations = Observations(name, self._table.quantities.get(name, ""), *arrays)
+        observations.assimilated = name not in self._table.settings.evaluated
+        return observations
 
     def _metadata(self, name: str, rows: Ints) -> NDArray[Any]:
         if name == IDENTITY:

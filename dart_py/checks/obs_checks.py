@@ -38,7 +38,7 @@ _COUNT = 17
 
 def obs_checks(plugin: type[ObsKind], registry: Registry, namelist: Namelist, model: ModelInterface) -> Iterator[Check]:
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
-    names = [name for name, kind in table.kinds.items() if type(kind) is plugin]
+    names = [name for name, kind in table.kinds.items() if type(kind) is plugin or name in plugin.types]
     require(names or plugin.wrap is not ObsKind.wrap, "it declares no `types`")
     table.active.update(names)
     for name in names:
@@ -52,6 +52,7 @@ def obs_checks(plugin: type[ObsKind], registry: Registry, namelist: Namelist, mo
         yield Check(f"{name}: Gaussian form or first step", trial.assimilated_form, optional=False)
         yield Check(f"{name}: tangent linear equals finite differences", trial.tangent)
         yield Check(f"{name}: adjoint passes the dot-product test", trial.adjoint)
+        yield Check(f"{name}: the same two tests of `linearize`, on the Gaussian form", trial.linearized)
 
 
 class _Trial:
@@ -159,7 +160,7 @@ class _Trial:
 
         def difference(step: float) -> Floats:
             pair = self.expected(self.state + np.array([[step], [-step]]) * self.change, observations).values
-            return self.kind.innovation(pair[1], dataclasses.replace(observations, values=pair[0]))
+            return self.kind.difference(pair[0], pair[1], observations)
 
         require_tangent(difference, tangent)
 
@@ -168,3 +169,21 @@ class _Trial:
         gradient = self.generator.standard_normal(len(observations))
         adjoint = self.kind.adjoint(self.state, gradient, observations)
         require_adjoint(self.change, self.kind.tangent_linear(self.state, self.change, observations), gradient, adjoint)
+
+    def linearized(self) -> None:
+        observations = self.working()[0]
+        if self.kind.predictors(self.ensemble, observations) is not None:
+            raise NotProvidedError("It has a first step of its own.")
+        linear, gradient = (
+            self.kind.linearize(self.state, observations),
+            self.generator.standard_normal(len(observations)),
+        )
+        tangent = linear.tangent(self.change)
+
+        def innovation(step: float) -> Floats:
+            state = (self.state + step * self.change)[None]
+            priors, values, _ = self.kind.gaussian_form(state, self.expected(state, observations).values, observations)
+            return values - priors[0]
+
+        require_tangent(lambda step: innovation(-step) - innovation(step), tangent)
+        require_adjoint(self.change, tangent, gradient, linear.adjoint(gradient))

@@ -9,6 +9,7 @@ import numpy as np
 
 from dart_py.arrays import Bools, Floats
 from dart_py.contracts.expected import Expected
+from dart_py.contracts.linear import Linear
 from dart_py.contracts.plugin import Plugin, call_in_place
 from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
@@ -41,6 +42,8 @@ class ModelInterface(Plugin):
     """The forcing vector is these, one after the other."""
     masked: Bools | None = None
     """Set by the driver if a layout allows missing values: the elements that hold none. Fail wherever one is needed."""
+    runs_truth = False
+    """Set by the driver for a truth, which a stochastic model must not force as it does any member."""
     perturbs_by_noise = True
     """Whether noise of one amplitude in every element, as `perturb_from_single_instance` adds, makes sense."""
 
@@ -98,6 +101,17 @@ class ModelInterface(Plugin):
     def interpolate_adjoint(self, state: Floats, gradient: Floats, quantity: str, locations: Floats) -> Floats:
         """The transpose of `interpolate_tangent`: from one number a location to one an element."""
         raise self.lacks("adjoint of its interpolation")
+
+    def linearize(self, state: Floats, quantity: str, locations: Floats) -> Linear:
+        """Those two together, for use many times. Override it if they have work to share."""
+        return Linear(
+            lambda change: self.interpolate_tangent(state, change, quantity, locations),
+            lambda gradient: self.interpolate_adjoint(state, gradient, quantity, locations),
+        )
+
+    def grid_north(self, locations: Floats) -> Floats:
+        """Radians clockwise from true north to the axis along which the state's v component lies."""
+        return np.zeros(len(locations))
 
     def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
         """Observations' locations in the coordinate used for localization, and which failed (QC 8), if any."""

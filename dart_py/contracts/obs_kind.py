@@ -1,15 +1,18 @@
 """The contract of an observation kind."""
 
+import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, final
 
 import numpy as np
 
 from dart_py.arrays import Bools, Floats
 from dart_py.contracts.expected import Expected
+from dart_py.contracts.linear import Linear
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.observations import Observations
 from dart_py.contracts.plugin import Plugin
+from dart_py.contracts.pointwise import linearize_pointwise
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout
 
@@ -40,6 +43,8 @@ class ObsKind(Plugin):
     """The quantity of each type name."""
     metadata: ClassVar[Mapping[str, MetadataLayout]] = {}
     """The layout of the extra obs_seq lines, for each type that has any."""
+    pointwise: ClassVar[bool] = False
+    """Whether `forward` is a formula in interpolations to the observations' own locations. It then needs no adjoint."""
     predictors_form_vector: bool = False
     """Whether `predictors` are components in one unit. The regression then does not depend on their axes."""
     trajectory_reach: int = 0
@@ -67,11 +72,16 @@ class ObsKind(Plugin):
     def mean_and_spread(self, expected: Floats, observations: Observations) -> tuple[Floats, Floats]:
         mean = expected.sum(axis=0) / len(expected)
         anomalies = expected - mean
-        return mean, np.sqrt(np.einsum("mo,mo->o", anomalies, anomalies) / (len(expected) - 1))
+        return mean, np.sqrt(np.einsum("mo,mo->o", anomalies, anomalies) / max(len(expected) - 1, 1))
 
     def innovation(self, mean: Floats, observations: Observations) -> Floats:
         """Observation minus ensemble mean."""
         return observations.values - mean
+
+    @final
+    def difference(self, first: Floats, second: Floats, observations: Observations) -> Floats:
+        """Between two sets of expected values, as `innovation` takes it."""
+        return self.innovation(second, dataclasses.replace(observations, values=first))
 
     def total_error_variances(self, observations: Observations) -> Floats:
         """What an innovation is judged by: the file's error variances, and any that they leave out."""
@@ -109,15 +119,34 @@ class ObsKind(Plugin):
 
     def tangent_linear(self, state: Floats, change: Floats, observations: Observations) -> Floats:
         """The change in the expected values for a small change in `state`."""
-        if type(self).forward is not ObsKind.forward:
-            raise self.lacks("tangent linear")
-        return self.model.interpolate_tangent(state, change, observations.quantity, observations.locations)
+        return self._known_derivative(state, observations, "tangent linear").tangent(change)
 
     def adjoint(self, state: Floats, gradient: Floats, observations: Observations) -> Floats:
         """The transpose of `tangent_linear`: from one number an observation to one an element."""
-        if type(self).forward is not ObsKind.forward:
-            raise self.lacks("adjoint")
-        return self.model.interpolate_adjoint(state, gradient, observations.quantity, observations.locations)
+        return self._known_derivative(state, observations, "adjoint").adjoint(gradient)
+
+    def linearize(self, state: Floats, observations: Observations) -> Linear:
+        """Those two together, for the priors of `gaussian_form`. Override it if these are not the expected values."""
+        kind = type(self)
+        if kind.gaussian_form is not ObsKind.gaussian_form:
+            result = self.forward(state[None], observations)
+            expected = result.values if isinstance(result, Expected) else result
+            shifts = self.gaussian_form(state[None], expected, observations).priors - expected
+            if np.abs(shifts).max(initial=0) > 0:
+                raise self.lacks("adjoint of its Gaussian form (`linearize`)")
+        if kind.tangent_linear is ObsKind.tangent_linear and kind.adjoint is ObsKind.adjoint:
+            return self._known_derivative(state, observations, "adjoint")
+        return Linear(
+            lambda change: self.tangent_linear(state, change, observations),
+            lambda gradient: self.adjoint(state, gradient, observations),
+        )
+
+    def _known_derivative(self, state: Floats, observations: Observations, wanted: str) -> Linear:
+        if type(self).forward is ObsKind.forward:
+            return self.model.linearize(state, observations.quantity, observations.locations)
+        if not self.pointwise:
+            raise self.lacks(wanted)
+        return linearize_pointwise(self, state, observations)
 
     # For kinds that wrap others, or need more than one type or time at once.
 

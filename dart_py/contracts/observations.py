@@ -25,6 +25,8 @@ class Observations:
     """A record array with the fields of the type's `MetadataLayout`: `metadata["power"]`."""
     keys: Ints
     """Each observation's number in its file."""
+    assimilated: bool = True
+    """False if the type is only evaluated."""
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -39,4 +41,5 @@ class Observations:
             self.error_variances[rows],
             self.metadata[rows],
             self.keys[rows],
+            self.assimilated,
         )

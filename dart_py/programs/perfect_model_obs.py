@@ -59,6 +59,7 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
         model, inputs = model_for_files(namelist, registry, settings, 1)
     else:
         model, inputs = preparation.choose_model(namelist, registry), InputFiles()
+    model.runs_truth = True
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     namelist.account_for_the_rest()
 

@@ -35,6 +35,7 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
     twin = namelist.read(TwinExperimentSettings)
     perfect, filtering = namelist.read(PerfectModelObsSettings), namelist.read(FilterSettings)
     model = preparation.choose_model(namelist, registry)
+    model.runs_truth = True
     if not model.can_advance or len(model.domains) > 1:
         raise DartError(f"A twin experiment needs a model of one domain that advances by itself, unlike {model.name}.")
     network_path = namelist.path(perfect.obs_seq_in_file_name)

@@ -79,12 +79,12 @@ class BetaPlane(ModelInterface):
 
     def step(self, ensemble: Floats, time: int) -> None:
         shape, members = self.variables[0].shape, len(self.checked(ensemble))
+        stream = 1 if self.runs_truth else members * (members > 1)  # no ensemble is forced as the truth was
 
         def advance(start: int, stop: int) -> None:
             stepper = Stepper(self._dynamics)
             for member in range(start, stop):
-                # With the ensemble's size in the seed, no member is forced as the truth, an ensemble of one, was.
-                generator = np.random.default_rng([self._seed, time, members, member])
+                generator = np.random.default_rng([self._seed, time, stream, member])
                 stepper.advance(ensemble[member].reshape(shape), generator)
 
         share(advance, members, _OPERATIONS_A_POINT * ensemble.size)

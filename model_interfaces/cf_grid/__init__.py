@@ -28,6 +28,7 @@ from model_interfaces.cf_grid.interpolation import Sampler
 from model_interfaces.cf_grid.settings import CfGridSettings
 from model_interfaces.cf_grid.survey import NEAR_SURFACE, Field, Survey
 from model_interfaces.surface_forms import SURFACE_FORMS
+from model_interfaces.traced_model import TracedModel
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -40,7 +41,7 @@ _SURFACE_PRESSURE = 1e5
 _VALUES_AT_ONCE = 500_000
 
 
-class CfGrid(ModelInterface):
+class CfGrid(TracedModel):
     """Global or regional; at the surface, or on pressure, height or depth levels."""
 
     name = "cf_grid"
@@ -149,10 +150,7 @@ class CfGrid(ModelInterface):
             sampler.expected(quantity, locations[at : at + step]) for at in range(0, max(len(locations), 1), step)
         ]
         values, status = zip(*pieces, strict=True)
-        return Expected(np.hstack(values), np.hstack(status))
-
-    def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:
-        raise self.lacks("tangent linear")
+        return Expected(np.concatenate(values, axis=1), np.hstack(status))
 
     def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
         """By way of the level that each has in the ensemble mean."""

@@ -25,7 +25,7 @@ class Sampler:
 
     def expected(self, quantity: str, locations: Floats) -> Expected:
         """From the first field that serves each location: one of this quantity, or else of one that gives it."""
-        values = np.zeros((len(self._ensemble), len(locations)))
+        values = np.zeros((len(self._ensemble), len(locations)), like=self._ensemble)
         status = np.full(values.shape, NO_SUCH_FIELD)
 
         def offer(rows: Ints, found: Floats, codes: Ints) -> None:
@@ -88,7 +88,7 @@ class Sampler:
         heights, codes = locations[:, 2], locations[:, 3]
         coordinate, axis, is_depth = field.levels
         flat = (codes == Vertical.SURFACE) | (codes == Vertical.UNDEFINED)
-        levels = np.full((len(self._ensemble), len(locations)), np.nan)
+        levels = np.full((len(self._ensemble), len(locations)), np.nan, like=self._ensemble)
         if coordinate == Vertical.SURFACE:
             near = (codes == Vertical.HEIGHT) & (np.abs(heights) <= NEAR_SURFACE)
             levels[:, flat | near | ((codes == Vertical.LEVEL) & (heights == 1))] = 1

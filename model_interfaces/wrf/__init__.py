@@ -22,6 +22,7 @@ from dart_py import (
     share,
     sphere_geometry,
 )
+from model_interfaces.traced_model import TracedModel
 from model_interfaces.wrf import interpolation, vertical
 from model_interfaces.wrf.atmosphere import Atmosphere
 from model_interfaces.wrf.domain import Domain, X, grid_of
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(f"dart_py.{__name__}")
 
 
-class Wrf(ModelInterface):
+class Wrf(TracedModel):
     """WRF on Lambert, polar stereographic and Mercator grids, with nests."""
 
     name = "wrf"
@@ -105,7 +106,7 @@ class Wrf(ModelInterface):
         return Atmosphere(places.domain, self._fields(state, places.domain), places.columns)
 
     def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
-        values = np.zeros((len(ensemble), len(locations)))
+        values = np.zeros((len(ensemble), len(locations)), like=ensemble)
         status = np.full(values.shape, interpolation.OUTSIDE_DOMAIN)
         parts = [(places, locations[places.rows]) for places in place(self.grids, locations)]
 
@@ -119,8 +120,8 @@ class Wrf(ModelInterface):
         share(for_members, len(ensemble), 100 * values.size)
         return Expected(values, status)
 
-    def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:
-        raise self.lacks("tangent linear")
+    def grid_north(self, locations: Floats) -> Floats:
+        return self.grids[0].projection.turn(np.degrees(locations[:, 0]))
 
     def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
         """By the ensemble mean."""

@@ -34,6 +34,8 @@ class Atmosphere:
     def __init__(self, domain: Domain, fields: dict[str, Floats], columns: Ints | slice = slice(None)) -> None:
         """`fields` are the state's variables by name, each (levels, points) or (points,)."""
         self.domain, self.fields, self._columns = domain, fields, columns
+        self.like = next(iter(fields.values()))
+        """For making arrays of the state's own sort, which may be `Traced`."""
 
     def __getitem__(self, name: str) -> Floats:
         """A variable of the state, or else a static one, in these columns."""

@@ -1,4 +1,4 @@
-"""A small WRF file for the contract checks: a hydrostatic atmosphere at rest over a plain."""
+"""A small WRF file for the contract checks: a hydrostatic atmosphere with a steady wind over a plain."""
 
 from pathlib import Path
 from typing import Any
@@ -34,8 +34,8 @@ def write_example(path: Path) -> None:
         "PHB": (interfaces, geopotential[:, None, None]),
         "PH": (interfaces, 0),
         "W": (interfaces, 0),
-        "U": ((Z, Y, X + STAGGERED), 0),
-        "V": ((Z, Y + STAGGERED, X), 0),
+        "U": ((Z, Y, X + STAGGERED), 10),
+        "V": ((Z, Y + STAGGERED, X), 3),
         "THM": (levels, theta[:, None, None]),
         "QVAPOR": (levels, 1e-3),
     }

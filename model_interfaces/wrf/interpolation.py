@@ -49,12 +49,12 @@ def interpolate(
     heights, codes = locations[:, 2], locations[:, 3]
     at_surface, undefined = codes == Vertical.SURFACE, codes == Vertical.UNDEFINED
     profile, flat = _profile(places, air, quantity), at_surface | undefined
-    values, misplaced = np.full(len(codes), np.nan), np.zeros(len(codes), dtype=bool)
+    values, misplaced = np.full(len(codes), np.nan, like=air.like), np.zeros(len(codes), dtype=bool)
     if profile and not at_surface.all():
         levels = places.levels(air, heights, codes)
         misplaced = np.isnan(levels) | ((levels < 1) & (codes != Vertical.LEVEL) & (not settings.allow_obs_below_vol))
         levels = np.where(flat, 1.0, levels + profile.on_interfaces / 2)
-        values = between_levels(profile.on_level, levels, profile.levels)
+        values[:] = between_levels(profile.on_level, levels, profile.levels)
     # With no vertical, DART takes the lowest level of a quantity that has levels.
     if (wanted := at_surface if profile or quantity in (_U, _V) else flat).any():
         values[wanted] = _at_surface(places, air, quantity, profile)[wanted]

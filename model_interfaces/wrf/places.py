@@ -37,18 +37,18 @@ class Places:
 
         A place given as a level keeps it, and one at the surface or with no vertical is put on level 1.
         """
-        levels = np.where(codes == Vertical.LEVEL, values, 1.0)
+        levels = np.array(np.where(codes == Vertical.LEVEL, values, 1.0), like=air.like)
         if len(rows := np.flatnonzero((codes == Vertical.PRESSURE) | (codes == Vertical.SCALE_HEIGHT))):
-            stencil, pressures = self.local.at(rows), values[rows]
+            stencil, pressures = self.local.at(rows), np.array(values[rows], like=air.like)
             if (scaled := codes[rows] == Vertical.SCALE_HEIGHT).any():
-                pressures[scaled] = (stencil.of(air.surface_pressure) * np.exp(-pressures * scaled))[scaled]
-            profiles = stencil.of(np.vstack([air.lowest_pressure, air.pressure]))
+                pressures[scaled] = (stencil.of(air.surface_pressure) * np.exp(-values[rows] * scaled))[scaled]
+            profiles = stencil.of(np.concatenate([air.lowest_pressure[None], air.pressure]))
             levels[rows] = _level_in(profiles, pressures, pressures <= profiles[0], logarithmic=True)
         if len(rows := np.flatnonzero(codes == Vertical.HEIGHT)):
             stencil = self.local.at(rows)
             latitude = air.latitude[stencil.corners].mean(axis=1)
             interfaces = geometric_height(stencil.of(air.geopotential) / GRAVITY, latitude)
-            profiles = np.vstack([stencil.of(air["HGT"]), (interfaces[1:] + interfaces[:-1]) / 2])
+            profiles = np.concatenate([stencil.of(air["HGT"])[None], (interfaces[1:] + interfaces[:-1]) / 2])
             levels[rows] = _level_in(profiles, values[rows], values[rows] >= profiles[0], logarithmic=False)
         return levels
 

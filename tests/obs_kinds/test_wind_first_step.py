@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import dart_py
-from obs_kinds.wind_direction.compass import likelihood
-from obs_kinds.wind_direction.quantile_step import turn_winds
+from obs_kinds.wind.compass import likelihood
+from obs_kinds.wind.quantile_step import turn_winds
 from support import kalman_update
 from wind_reference import (
     DIRECTION,

@@ -7,8 +7,8 @@ import numpy as np
 from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
 from dart_py.contracts.filter_kind import WindowPriors
-from dart_py.filter_kinds.serial.recording import orthonormalize, record_eakf, scale_rows
-from dart_py.filter_kinds.serial.reports import lay_out_priors, reports_in_order
+from dart_py.filter_kinds.serial.recording import doubted, orthonormalize, record_eakf, scale_rows
+from dart_py.filter_kinds.serial.reports import lay_out_priors, reports_in_order, warn_if_overconfident
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, VALUE, Updates, blank_updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.space import Geometry
@@ -30,6 +30,8 @@ def record_updates(window: WindowPriors, geometry: Geometry, *, assimilate: bool
         as_vector = report.batch.kind.predictors_form_vector
         if not _resume(updates, tiles, report.position, stop, posterior, as_vector, *scratch):
             raise report.fault(prior.shape)
+    if own_steps:
+        warn_if_overconfident(np.count_nonzero(np.add.reduceat(updates.restraints, first_rows[:-1])), window)
     return updates
 
 
@@ -45,9 +47,10 @@ def _resume(
     slopes: Floats,
 ) -> bool:
     """Record a kind's own first step, if it is finite, and sweep on from it. One call costs less than three."""
-    if not scale_rows(updates, updates.first_rows[start], posterior, as_vector):
+    rounding = scale_rows(updates, updates.first_rows[start], posterior, as_vector)
+    if math.isnan(rounding):
         return False
-    orthonormalize(updates, updates.first_rows[start], updates.first_rows[start + 1])
+    orthonormalize(updates, updates.first_rows[start], updates.first_rows[start + 1], rounding)
     _sweep(updates, tiles, start, stop, start >= 0, found, slopes)
     return True
 
@@ -69,7 +72,9 @@ def _sweep(updates: Updates, tiles: Tiles, start: int, stop: int, recorded: bool
         if not updates.assimilate:
             continue
         cutoff = updates.cutoffs[position]
-        is_plain_pair = rows == 2 and updates.restraints[row] + updates.restraints[row + 1] == 0
+        is_restrained = False
+        for each in range(row, row + rows):
+            is_restrained |= updates.restraints[each] > 0
         for index in range(tiles_in_reach(tiles, updates.origins, position, 2 * cutoff, found)):
             first = found[index] * WIDTH
             weights = weigh_tile(tiles, found[index], updates.origins, position, cutoff, updates.localization)
@@ -77,15 +82,17 @@ def _sweep(updates: Updates, tiles: Tiles, start: int, stop: int, recorded: bool
                 later = order[first + lane]
                 if later > position and weights[lane] > 0:
                     target, end = first_rows[later], first_rows[later + 1]
-                    if is_plain_pair and end == target + 2:
+                    if rows == 2 and end == target + 2 and not is_restrained:
                         _regress_pairs(updates, row, target, weights[lane])
                         continue
                     for each in range(target, end):
-                        _regress(updates, row, row + rows, each, weights[lane], slopes)
+                        _regress(updates, row, row + rows, each, weights[lane], is_restrained, slopes)
 
 
 @kernel(inline=True, reorder=True, allocates=False)
-def _regress(updates: Updates, first: int, stop: int, target: int, weight: float, slopes: Floats) -> None:
+def _regress(
+    updates: Updates, first: int, stop: int, target: int, weight: float, is_restrained: bool, slopes: Floats
+) -> None:
     """Apply the update in some rows to the prior in row `target`."""
     basis, increments = updates.basis, updates.increments
     for row in range(first, stop):
@@ -93,10 +100,10 @@ def _regress(updates: Updates, first: int, stop: int, target: int, weight: float
         for member in range(basis.shape[1]):
             slope += basis[row, member] * (basis[target, member] - base)
         slopes[row] = slope
-    unexplained = _unexplained(basis[target], slopes[first:stop]) if stop > first + 1 else 0.0
+    unexplained = _unexplained(basis[target], slopes[first:stop]) if is_restrained else 0.0
     for row in range(first, stop):
         slope, shift = weight * slopes[row], updates.shifts[row]
-        if updates.restraints[row] * unexplained > 1:
+        if is_restrained and updates.restraints[row] * unexplained > 1:
             slope /= math.sqrt(updates.restraints[row] * unexplained)
         for member in range(basis.shape[1]):
             basis[target, member] += slope * (shift + increments[row, member])
@@ -110,7 +117,7 @@ def _unexplained(prior: Floats, slopes: Floats) -> float:
     for row in range(len(slopes)):
         explained += slopes[row] ** 2
     squares -= total * total / len(prior)
-    return 1 - explained / squares if squares > 0 else 0.0
+    return min(doubted(1 - explained / squares, len(prior), len(slopes)), 1.0) if squares > 0 else 0.0
 
 
 @kernel(inline=True, reorder=True, allocates=False)

@@ -1,6 +1,7 @@
 """Turning a first step into rows of the record: an orthonormal basis of its predictors, and increments to match."""
 
 import math
+from typing import Any
 
 from dart_py.arrays import Floats
 from dart_py.compiled import kernel
@@ -8,9 +9,15 @@ from dart_py.filter_kinds.serial.updates import Updates
 
 # Predictors whose spread is below this fraction of their size vary by rounding alone.
 _ROUNDING = 1e-13
-# Directions with less than the first fraction of the leading singular value are taken as collinear with the rest.
-# Below the second they are thin: their slopes are mostly sampling error, and are trusted for so many spreads only.
-_COLLINEAR, _THIN, _TRUSTED_SPREADS = 1e-8, 1e-2, 10.0
+# Directions with less than this fraction of the leading singular value are taken as collinear with the rest.
+_COLLINEAR = 1e-8
+# So are a vector's directions with less spread than this fraction of its size: files round to single precision.
+_SINGLE_ROUNDING = 2e-7
+# A turned vector can land far outside its prior, where slopes that are sampling error would blow the state up.
+# They are trusted for a shift of so many spreads, and for a change of so many in the members' anomalies.
+_TRUSTED_SHIFT, _TRUSTED_CHANGE = 10.0, 2.0
+# An element counts as explained by the predictors only as far as chance would do that this seldom.
+_CHANCE = 1e-3
 _MOST_SWEEPS = 30
 
 
@@ -40,14 +47,14 @@ def record_eakf(basis: Floats, increments: Floats, value: float, error_variance:
 
 
 @kernel(reorder=True, allocates=False)
-def scale_rows(updates: Updates, first: int, posterior: Floats, as_vector: bool) -> bool:
+def scale_rows(updates: Updates, first: int, posterior: Floats, as_vector: bool) -> float:
     """Turn the priors in the rows from `first` into anomalies and increments of unit spread, so that the regression
     does not depend on their units. A vector's components share one scale, so that it does not depend on its axes.
 
-    Return whether the posterior is finite.
+    Return the square of a vector's rounding on that scale, or else 0; or NaN if the posterior is not finite.
     """
     basis, increments, members = updates.basis, updates.increments, posterior.shape[1]
-    together, finite = len(posterior) if as_vector else 1, True
+    together, finite, rounding = len(posterior) if as_vector else 1, True, 0.0
     for start in range(first, first + len(posterior), together):
         size = spread = 0.0
         for row in range(start, start + together):
@@ -60,16 +67,20 @@ def scale_rows(updates: Updates, first: int, posterior: Floats, as_vector: bool)
                 basis[row, member] -= mean
                 spread += basis[row, member] ** 2
         scale = 1 / math.sqrt(spread) if spread > _ROUNDING**2 * size else 0.0
+        rounding = _SINGLE_ROUNDING**2 * size * scale * scale if as_vector else 0.0
         for row in range(start, start + together):
             for member in range(members):
                 basis[row, member] *= scale
                 increments[row, member] *= scale
-    return finite
+    return rounding if finite else math.nan
 
 
 @kernel(reorder=True, allocates=False)
-def orthonormalize(updates: Updates, first: int, stop: int) -> None:
-    """Finish the rows of `scale_rows`, by a singular value decomposition: plane rotations, as in Hestenes (1958)."""
+def orthonormalize(updates: Updates, first: int, stop: int, rounding: float) -> None:
+    """Finish the rows of `scale_rows`, by a singular value decomposition: plane rotations, as in Hestenes (1958).
+
+    Where `rounding` is above 0 there is a vector among them, and the rows get restraints.
+    """
     basis, increments, members = updates.basis, updates.increments, updates.basis.shape[1]
     for _ in range(_MOST_SWEEPS):
         rotated = False
@@ -83,16 +94,22 @@ def orthonormalize(updates: Updates, first: int, stop: int) -> None:
         leading = max(leading, _product(basis, row, row))
     for row in range(first, stop):
         square, shift = _product(basis, row, row), 0.0
-        scale = 1 / math.sqrt(square) if square > _COLLINEAR**2 * leading else 0.0
-        spreads = _product(increments, row, row) * scale * scale / _TRUSTED_SPREADS**2
-        updates.restraints[row] = spreads if square < _THIN**2 * leading and spreads > 1 else 0.0
+        scale = 1 / math.sqrt(square) if square > max(_COLLINEAR**2 * leading, rounding) else 0.0
         mean = 0.0  # what rounding has left in a thin row would otherwise be scaled up with it
         for member in range(members):
             mean, shift = mean + basis[row, member] / members, shift + increments[row, member] * scale / members
         for member in range(members):
             basis[row, member] = (basis[row, member] - mean) * scale
             increments[row, member] = increments[row, member] * scale - shift
-        updates.shifts[row] = shift
+        excess = max(members * (shift / _TRUSTED_SHIFT) ** 2, _product(increments, row, row) / _TRUSTED_CHANGE**2)
+        updates.shifts[row], updates.restraints[row] = shift, excess if rounding > 0 and excess > 1 else 0.0
+
+
+@kernel(inline=True, allocates=False)
+def doubted(unexplained: Any, members: int, rows: int) -> Any:
+    """The share of an element's variance that the predictors may truly leave unexplained. It can be above 1."""
+    freedom = members - 1 - rows
+    return unexplained * _CHANCE ** (-2 / freedom) if freedom > 0 else 0 * unexplained + 1
 
 
 @kernel(inline=True, reorder=True, allocates=False)

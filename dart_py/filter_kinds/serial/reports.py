@@ -1,5 +1,6 @@
 """A window's observations one at a time, as rows: a prior, or the predictors of a kind's own first step."""
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,10 @@ from dart_py.arrays import Floats, Ints
 from dart_py.contracts.filter_kind import Batch, WindowPriors
 from dart_py.contracts.observations import Observations
 from dart_py.errors import PluginError
+
+log = logging.getLogger(__name__)
+
+_USUAL_SHARE_RESTRAINED = 0.1
 
 
 class Report(NamedTuple):
@@ -38,6 +43,17 @@ class Report(NamedTuple):
 def reports_in_order(batches: list[Batch]) -> list[Report]:
     reports = (Report(at, batch, number) for batch in batches for number, at in enumerate(batch.positions.tolist()))
     return sorted(reports, key=lambda report: report.position)
+
+
+def warn_if_overconfident(restrained: int, window: WindowPriors) -> None:
+    """`restrained` counts the reports whose first steps went further than their regression can be trusted."""
+    vectors = [batch for batch in window.batches if batch.predictors is not None and batch.kind.predictors_form_vector]
+    if restrained > _USUAL_SHARE_RESTRAINED * sum(len(batch.positions) for batch in vectors):
+        log.warning(
+            f"In some cycle over {_USUAL_SHARE_RESTRAINED:.0%} of the {vectors[0].observations.type_name} lay far "
+            "outside the ensemble at their turns, so the analysis is doubtful. Check the reports, allow for gross "
+            "errors, or use more members, more inflation or a smaller cutoff."
+        )
 
 
 def lay_out_priors(window: WindowPriors) -> tuple[Ints, Floats]:

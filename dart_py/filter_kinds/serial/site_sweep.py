@@ -1,12 +1,15 @@
 """The serial filter one site at a time, for the options that need the state or a whole site at each turn."""
 
+import logging
+import math
+
 import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.filter_kinds.serial.recording import orthonormalize, record_eakf, scale_rows
-from dart_py.filter_kinds.serial.reports import Report, reports_in_order
+from dart_py.filter_kinds.serial.reports import Report, reports_in_order, warn_if_overconfident
 from dart_py.filter_kinds.serial.settings import SerialSettings
 from dart_py.filter_kinds.serial.site_priors import Carried, Prior, Recomputed
 from dart_py.filter_kinds.serial.sites import Site, by_site, joint_groups
@@ -14,6 +17,8 @@ from dart_py.filter_kinds.serial.state_phase import replay_updates
 from dart_py.filter_kinds.serial.updates import Updates, blank_updates
 from dart_py.geometry.space import Geometry
 from dart_py.geometry.tiles import Tiles
+
+log = logging.getLogger(__name__)
 
 Step = tuple[Report, Floats, Floats]
 """A report, and its rows before and after its first step."""
@@ -34,6 +39,7 @@ class SiteSweep:
         self._settings, self._tiles, self._ensemble, self._window = settings, tiles, ensemble, window
         self._inflation, self._applied = inflation, inflation.mean.copy() if inflation else None
         self._whole = blank_updates(window, geometry, np.arange(0), np.empty((0, 0)), assimilate=True)
+        self._restrained = 0
         self._sources: list[Carried | Recomputed] = []
         self._guides: dict[Site, tuple[Report, Carried | Recomputed]] = {}
         """The report that sets each site's radius, which need not be one that is assimilated."""
@@ -45,14 +51,22 @@ class SiteSweep:
 
     def run(self) -> None:
         reports, is_joint = reports_in_order(list(self._window.batches)), self._settings.joint_regression
+        if guide_type := self._settings.adaptive_radius_type.upper():
+            others = by_site(report for report in reports if report.batch.observations.type_name != guide_type)
+            if others and not others.keys() & self._guides.keys():
+                log.warning(
+                    f"In some cycle no report of another type has the very location and time of a {guide_type}, "
+                    "so adaptive_radius_type changes none of their cutoffs."
+                )
         if not (is_joint or self._guides):
             for report in reports:
                 self._assimilate([report], 1.0)
-            return
-        for site, there in by_site(reports).items():
-            factor = self._radius_factor(site)
-            for group in joint_groups(self._window, there) if is_joint else [[report] for report in there]:
-                self._assimilate(group, factor)
+        else:
+            for site, there in by_site(reports).items():
+                factor = self._radius_factor(site)
+                for group in joint_groups(self._window, there) if is_joint else [[report] for report in there]:
+                    self._assimilate(group, factor)
+        warn_if_overconfident(self._restrained, self._window)
 
     def _radius_factor(self, site: Site) -> float:
         """Eqs. 26 and 27 of Grooms (2023), before anything at the site is assimilated."""
@@ -78,6 +92,7 @@ class SiteSweep:
                 replay_updates(self._ensemble, self._tiles, updates, inflation, self._applied)
             inflation = None
         updates = self._record(steps, factor)
+        self._restrained += bool(updates.restraints.any())
         replay_updates(self._ensemble, self._tiles, updates, inflation, self._applied)
         for source in self._sources:
             source.follow(updates)
@@ -95,12 +110,12 @@ class SiteSweep:
             cutoffs=factor * self._whole.cutoffs[at],
             evidence=self._whole.evidence[at],
         )
-        first = 0
+        first, rounding = 0, 0.0
         for report, prior, posterior in steps:
-            if not scale_rows(updates, first, posterior, report.batch.kind.predictors_form_vector):
+            if math.isnan(own := scale_rows(updates, first, posterior, report.batch.kind.predictors_form_vector)):
                 raise report.fault(prior.shape)
-            first += len(prior)
-        orthonormalize(updates, 0, first)
+            first, rounding = first + len(prior), max(rounding, own)
+        orthonormalize(updates, 0, first, rounding)
         return updates
 
 

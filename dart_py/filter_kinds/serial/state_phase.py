@@ -12,6 +12,7 @@ from dart_py.arrays import Floats, Ints
 from dart_py.assimilation.adaptive_inflation import adapt
 from dart_py.compiled import kernel
 from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
+from dart_py.filter_kinds.serial.recording import doubted
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, INNOVATION, PRIOR_VARIANCE, Updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.tiles import Tiles, observations_in_reach, search_space, tile_count, tiles_in_reach
@@ -93,7 +94,8 @@ def _replay(
                     _add(anomalies, updates.increments[due_row], due)
                 due, due_row = weights * load(lanes, _SLOPES + row), first + row
                 if updates.restraints[due_row] > 0:
-                    due /= sqrt(maximum(updates.restraints[due_row] * (1 - explained / squares), 1.0))
+                    unexplained = minimum(doubted(1 - explained / squares, len(anomalies), rows), 1.0)
+                    due /= sqrt(maximum(updates.restraints[due_row] * unexplained, 1.0))
                 store(lanes, _MEAN, load(lanes, _MEAN) + due * updates.shifts[due_row])
                 store(lanes, _CHANGED, load(lanes, _CHANGED) + abs(due))
         _add(anomalies, updates.increments[due_row], due)

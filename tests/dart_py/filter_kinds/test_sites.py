@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dart_py
-from obs_kinds.wind_direction.quantile_step import turn_winds
+from obs_kinds.wind.quantile_step import turn_winds
 from support import RAW, identity_obs, kalman_update, prior_ensemble, set_keys, variable
 from wind_reference import DIRECTION, PAPERS_VARIANCE, U, V, compass, cross_wind
 

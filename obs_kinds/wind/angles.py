@@ -6,10 +6,16 @@ from dart_py import Bools, Floats
 
 CALM = -0.0
 """The direction of no wind. It equals 0, and its sign tells it from a north wind."""
+CALM_FRACTION = 1e-12
+"""Of the fastest member's speed. A slower wind is what rounding has left of a calm."""
 
 
 def direction_of(u: Floats, v: Floats) -> Floats:
-    return np.where((u == 0) & (v == 0), CALM, on_circle(np.degrees(np.arctan2(-u, -v))))
+    """For winds of shape (members, places)."""
+    squares = u * u + v * v
+    return np.where(
+        squares <= CALM_FRACTION**2 * np.fmax.reduce(squares, axis=0), CALM, on_circle(np.degrees(np.arctan2(-u, -v)))
+    )
 
 
 def is_calm(directions: Floats) -> Bools:
@@ -40,7 +46,7 @@ def circular_spread(directions: Floats, mean: Floats) -> Floats:
     return np.sqrt(squares / np.maximum(blowing.sum(axis=0) - 1, 1))
 
 
-def cross_wind(u: Floats, v: Floats, directions: Floats) -> Floats:
-    """The component to the left of a wind from this direction: Eq. 10."""
+def cross_wind_slopes(directions: Floats) -> tuple[Floats, Floats]:
+    """The factors on u and v that give the component to the left of a wind from this direction."""
     angles = np.radians(directions)
-    return u * np.cos(angles) - v * np.sin(angles)
+    return np.cos(angles), -np.sin(angles)

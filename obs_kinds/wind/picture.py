@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dart_py import Floats, GaussianForm
-from obs_kinds.wind_direction.compass import likelihood_reach
-from obs_kinds.wind_direction.quantile_step import densities, turn_winds
+from obs_kinds.wind.compass import likelihood_reach
+from obs_kinds.wind.quantile_step import densities, turn_winds
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

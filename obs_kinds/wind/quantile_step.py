@@ -10,12 +10,12 @@ import math
 import numpy as np
 
 from dart_py import Floats, kernel
-from obs_kinds.wind_direction.compass import likelihood, likelihood_reach
+from obs_kinds.wind.angles import CALM_FRACTION
+from obs_kinds.wind.compass import likelihood, likelihood_reach
 
 # The least prior density. With it, a report far from every member gives the likelihood as the posterior.
 _FLOOR = 1e-8
 _NARROWEST = 1e-9  # of a kernel or an error
-_CALM = 1e-12  # of the fastest member's speed
 _KERNEL_REACH = 7.0  # bandwidths
 _WIDEST_CELL = math.tau / 128
 # The fewest cells. 12 from a compass point to the end of its likelihood is what the paper has.
@@ -90,7 +90,7 @@ def _describe(winds: Floats) -> tuple[Floats, Floats, float, float]:
         speeds[member] = math.sqrt(winds[0, member] ** 2 + winds[1, member] ** 2)
         fastest = max(fastest, speeds[member])
     for member in range(members):
-        speeds[member] *= speeds[member] > _CALM * fastest
+        speeds[member] *= speeds[member] > CALM_FRACTION * fastest
         count += speeds[member] > 0
     units, east, north, at = np.empty((2, count)), 0.0, 0.0, 0
     for member in range(members):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dart_py import Floats, MetadataLayout, Observations, kernel
-from obs_kinds.wind_direction.angles import on_circle
+from obs_kinds.wind.angles import on_circle
 
 COMPASS = MetadataLayout("compass", {"points": int, "ambiguous": int}, example="compass\n32 0")
 

@@ -1,17 +1,18 @@
-"""Wind direction without speed, as ships' logs give it (Grooms 2023)."""
+"""Wind direction. Equation numbers are those of Grooms (2023), unless another paper is named."""
 
 import logging
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import Bools, Expected, Floats, GaussianForm, NamelistGroup, Observations, ObsKind, hookimpl, key
-from obs_kinds.atmosphere import WIND_PLATFORMS, U, V
-from obs_kinds.wind_direction import angles
-from obs_kinds.wind_direction.compass import COMPASS, draw_reports, report_variances, sector_widths
-from obs_kinds.wind_direction.quantile_step import turn_winds
+from dart_py import Bools, Expected, Floats, GaussianForm, Linear, Observations
+from obs_kinds.wind import angles
+from obs_kinds.wind.compass import COMPASS, draw_reports, report_variances, sector_widths
+from obs_kinds.wind.components import DIRECTION, PLATFORMS, WindKind, wind_derivative, winds_at
+from obs_kinds.wind.quantile_step import turn_winds
+from obs_kinds.wind.settings import WindSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,30 +24,15 @@ _ROUNDING = 1e-3  # degrees
 _ENOUGH_TO_JUDGE_UNITS = 20
 
 
-class WindDirectionSettings(NamelistGroup, name="wind_direction_nml"):
-    method: str = key(
-        "qcef",
-        "`qcef` turns each member's wind. `linear` observes that the cross-wind is zero.",
-        choices=("qcef", "linear"),
-    )
-    gross_error_fraction: float = key(
-        0.0, "For `qcef`: the share of reports that have nothing to do with the wind.", minimum=0, maximum=1
-    )
-
-    def conflicts(self) -> Iterator[tuple[str, str]]:
-        if self.gross_error_fraction and self.method != "qcef":
-            yield "gross_error_fraction", f"it is for method = 'qcef'. With '{self.method}', set outlier_threshold"
-
-
-class WindDirection(ObsKind):
+class WindDirection(WindKind):
     """In degrees clockwise from true north, from which the wind blows: to a compass point, or continuous."""
 
     name = "wind_direction"
-    types = {f"{platform}_WIND_DIRECTION": "QTY_WIND_DIRECTION" for platform in (*WIND_PLATFORMS.split(), "METAR")}
+    types = {platform + DIRECTION: "QTY_WIND_DIRECTION" for platform in PLATFORMS}
     metadata = dict.fromkeys(types, COMPASS)
     predictors_form_vector = True
-    settings_group = WindDirectionSettings
-    settings: WindDirectionSettings
+    settings_group = WindSettings
+    settings: WindSettings
 
     def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
         values, points = observations.values, observations.metadata["points"]
@@ -60,12 +46,23 @@ class WindDirection(ObsKind):
             log.warning(f"No {observations.type_name} is above 2 pi. Directions must be in degrees, not radians.")
 
     def forward(self, ensemble: Floats, observations: Observations) -> Expected:
-        values, status = Expected.derive(angles.direction_of, *self._winds(ensemble, observations))
+        values, status = Expected.derive(angles.direction_of, *winds_at(self.model, ensemble, observations))
         own = np.broadcast_to(_ALL_CALM * angles.is_calm(values).all(axis=0), values.shape)
-        return Expected(values, own if status is None else np.where(status, status, own))
+        status = own if status is None else np.where(status, status, own)
+        if (status == _ALL_CALM).any() and self.settings.method != "uv":
+            log.warning(f"The model is calm at some {observations.type_name}, and so has no direction there.")
+        return Expected(values, status)
 
-    def _winds(self, ensemble: Floats, observations: Observations) -> list[Expected]:
-        return [self.model.interpolate(ensemble, quantity, observations.locations) for quantity in (U, V)]
+    def slopes(self, u: Floats, v: Floats) -> tuple[Floats, Floats]:
+        """Eq. 4 of Gao, Huang and Jacobs, in degrees."""
+        scale = np.degrees(1 / np.maximum(u**2 + v**2, self.settings.calm_speed**2))
+        return scale * v, -scale * u
+
+    def linearize(self, state: Floats, observations: Observations) -> Linear:
+        if self.settings.method != "linear":
+            return super().linearize(state, observations)
+        slopes = angles.cross_wind_slopes(observations.values)
+        return wind_derivative(self.model, state, observations, lambda u, v: slopes)
 
     def draw(self, truth: Floats, observations: Observations, noise: Floats) -> Floats:
         return draw_reports(truth, observations, noise)
@@ -82,15 +79,23 @@ class WindDirection(ObsKind):
         return report_variances(observations)
 
     def gaussian_form(self, ensemble: Floats, expected: Floats, observations: Observations) -> GaussianForm:
-        if self.settings.method == "qcef":
+        if self.settings.method == "qcef" and not self.settings.gross_error_fraction:
             return super().gaussian_form(ensemble, expected, observations)
-        u, v = (component.values for component in self._winds(ensemble, observations))
-        return cross_wind_form(u, v, observations)
+        if self.settings.method == "linear":
+            u, v = (component.values for component in winds_at(self.model, ensemble, observations))
+            return cross_wind_form(u, v, observations)
+        # The circle is unrolled about the members' mean, and the report put the short way from that.
+        mean = angles.circular_mean(expected)
+        turns = np.where(angles.is_calm(expected), 0, angles.wrapped(expected - mean))
+        innovations, variances = self.innovation(mean, observations), report_variances(observations)
+        if gross := self.settings.gross_error_fraction:  # with `qcef`, only adaptive inflation uses this form
+            innovations = _discounted(innovations, variances + angles.circular_spread(expected, mean) ** 2, gross)
+        return GaussianForm(observations.values - innovations + turns, observations.values, variances)
 
     def predictors(self, ensemble: Floats, observations: Observations) -> Floats | None:
         if self.settings.method != "qcef":
             return None
-        return np.stack([component.values.T for component in self._winds(ensemble, observations)], axis=1)
+        return np.stack([component.values.T for component in winds_at(self.model, ensemble, observations)], axis=1)
 
     def first_step(self, prior: Floats, observation: Observations) -> Floats:
         return turn_winds(np.ascontiguousarray(prior, dtype=np.float64), *self._report(observation))
@@ -103,20 +108,25 @@ class WindDirection(ObsKind):
         return direction, width, math.radians(sd), bool(ambiguous), self.settings.gross_error_fraction
 
     def illustrate(self, figure: "Figure", prior: Floats, posterior: Floats, observation: Observations) -> str:
-        from obs_kinds.wind_direction.picture import draw_first_steps
+        from obs_kinds.wind.picture import draw_first_steps
 
-        before, after = (np.vstack([c.values.T for c in self._winds(e, observation)]) for e in (prior, posterior))
+        before, after = (
+            np.vstack([c.values.T for c in winds_at(self.model, e, observation)]) for e in (prior, posterior)
+        )
         form = cross_wind_form(before[0][:, None], before[1][:, None], observation)
         return draw_first_steps(figure, np.ascontiguousarray(before), after, self._report(observation), form)
+
+
+def _discounted(innovations: Floats, variances: Floats, gross_fraction: float) -> Floats:
+    """As far as a report is likely to be a gross error, its innovation is one of the usual size."""
+    variances = np.maximum(variances, 1e-20)
+    sound = (1 - gross_fraction) * np.exp(-0.5 * innovations**2 / variances) / np.sqrt(math.tau * variances)
+    chance = sound / (sound + gross_fraction / 360)
+    return np.copysign(np.sqrt(chance * innovations**2 + (1 - chance) * variances), innovations)
 
 
 def cross_wind_form(u: Floats, v: Floats, observations: Observations) -> GaussianForm:
     """Eqs. 11 and 13, whose angular error is half a compass sector. A report with a greater error uses its own."""
     squares = np.maximum((sector_widths(observations) / 2) ** 2, report_variances(observations)) * math.radians(1) ** 2
-    priors = angles.cross_wind(u, v, observations.values)
-    return GaussianForm(priors, np.zeros(len(observations)), squares * (u**2 + v**2).mean(axis=0))
-
-
-@hookimpl
-def dart_py_obs_kinds() -> list[type[ObsKind]]:
-    return [WindDirection]
+    by_u, by_v = angles.cross_wind_slopes(observations.values)
+    return GaussianForm(by_u * u + by_v * v, np.zeros(len(observations)), squares * (u**2 + v**2).mean(axis=0))

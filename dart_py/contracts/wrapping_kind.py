@@ -1,0 +1,90 @@
+"""A base for kinds that change one thing about other kinds' types."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+from dart_py.arrays import Bools, Floats
+from dart_py.contracts.expected import Expected
+from dart_py.contracts.linear import Linear
+from dart_py.contracts.obs_kind import GaussianForm, ObsKind
+from dart_py.contracts.observations import Observations
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class WrappingKind(ObsKind):
+    """Passes every call on to the kind that had the type. A subclass writes `wrapped_types`, and what differs."""
+
+    _inner: Mapping[str, ObsKind] = {}
+
+    def wrapped_types(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:
+        """Given the kind of every type, the types to take over."""
+        return ()
+
+    def wrap(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:
+        names = list(self.wrapped_types(kinds))
+        self._inner = {name: kinds[name] for name in names if name in kinds}
+        self.trajectory_reach = max(kind.trajectory_reach for kind in (self, *self._inner.values()))
+        self.predictors_form_vector = any(kind.predictors_form_vector for kind in self._inner.values())
+        return names
+
+    def inner(self, observations: Observations) -> ObsKind:
+        return self._inner[observations.type_name]
+
+    def _by_inner(self, observations: Mapping[str, Observations]) -> dict[ObsKind, dict[str, Observations]]:
+        grouped: dict[ObsKind, dict[str, Observations]] = {}
+        for name, batch in observations.items():
+            grouped.setdefault(self._inner[name], {})[name] = batch
+        return grouped
+
+    def see_step(self, ensemble: Floats, time: int, window_time: int, coming: Mapping[str, Observations]) -> None:
+        for kind, own in self._by_inner(coming).items():
+            if kind.trajectory_reach and abs(time - window_time) <= kind.trajectory_reach:
+                kind.see_step(ensemble, time, window_time, own)
+
+    def begin_window(self, ensemble: Floats, time: int, observations: Mapping[str, Observations]) -> None:
+        for kind, own in self._by_inner(observations).items():
+            kind.begin_window(ensemble, time, own)
+
+    def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
+        return self.inner(observations).validate(observations)
+
+    def forward(self, ensemble: Floats, observations: Observations) -> Expected | Floats:
+        return self.inner(observations).forward(ensemble, observations)
+
+    def draw(self, truth: Floats, observations: Observations, noise: Floats) -> Floats:
+        return self.inner(observations).draw(truth, observations, noise)
+
+    def mean_and_spread(self, expected: Floats, observations: Observations) -> tuple[Floats, Floats]:
+        return self.inner(observations).mean_and_spread(expected, observations)
+
+    def innovation(self, mean: Floats, observations: Observations) -> Floats:
+        return self.inner(observations).innovation(mean, observations)
+
+    def total_error_variances(self, observations: Observations) -> Floats:
+        return self.inner(observations).total_error_variances(observations)
+
+    def is_outlier(self, mean: Floats, spread: Floats, observations: Observations, threshold: float) -> Bools:
+        return self.inner(observations).is_outlier(mean, spread, observations, threshold)
+
+    def gaussian_form(self, ensemble: Floats, expected: Floats, observations: Observations) -> GaussianForm:
+        return self.inner(observations).gaussian_form(ensemble, expected, observations)
+
+    def predictors(self, ensemble: Floats, observations: Observations) -> Floats | None:
+        return self.inner(observations).predictors(ensemble, observations)
+
+    def first_step(self, prior: Floats, observation: Observations) -> Floats:
+        return self.inner(observation).first_step(prior, observation)
+
+    def illustrate(self, figure: "Figure", prior: Floats, posterior: Floats, observation: Observations) -> str:
+        return self.inner(observation).illustrate(figure, prior, posterior, observation)
+
+    def tangent_linear(self, state: Floats, change: Floats, observations: Observations) -> Floats:
+        return self.inner(observations).tangent_linear(state, change, observations)
+
+    def adjoint(self, state: Floats, gradient: Floats, observations: Observations) -> Floats:
+        return self.inner(observations).adjoint(state, gradient, observations)
+
+    def linearize(self, state: Floats, observations: Observations) -> Linear:
+        return self.inner(observations).linearize(state, observations)
