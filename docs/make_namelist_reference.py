@@ -16,7 +16,7 @@ INTRODUCTION = """\
 `python docs/make_namelist_reference.py` writes this page from the declarations in the code.
 
 A key marked *no effect* changes no result, and the log says so if you set it. One marked *unsupported* stops the run
-unless it has its default. The rest work as in DART.
+unless it has its default. The rest of DART's keys work as they do there.
 """
 
 
@@ -37,9 +37,10 @@ def section(group: type[NamelistGroup], owner: str = "") -> str:
 def page() -> str:
     ours = (DartPySettings, TwinExperimentSettings, FilterSettings, PerfectModelObsSettings)
     built_in = [entry.plugin for entry in Registry().entries if " in dart-py-da " in entry.origin]
+    owners = {plugin.settings_group: plugin.name for plugin in built_in if plugin.settings_group}
     sections = [
         *map(section, ours),
-        *(section(plugin.settings_group, f" of {plugin.name}") for plugin in built_in if plugin.settings_group),
+        *(section(group, f" of {name}" * (group.group_name == "model_nml")) for group, name in owners.items()),
         *map(section, sorted((*SHARED_GROUPS, *FILTER_GROUPS), key=lambda group: group.group_name)),
     ]
     return "\n".join([INTRODUCTION, *sections])

@@ -68,3 +68,25 @@ def sampled(folder, reports, **variables):
 def masked(path, name):
     with netCDF4.Dataset(path) as dataset:
         return dataset[name][:]
+
+
+def uniform_winds(folder, winds, reports, compass="compass\n0 0", **groups):
+    """Each member has one wind everywhere. Reports are (type, value, error variance), all at one grid point."""
+    fields = {
+        name: (
+            ("member", "lat", "lon"),
+            np.multiply.outer(values, np.ones((len(LAT), len(LON)))),
+            {"standard_name": f"{way}ward_wind"},
+        )
+        for name, way, values in zip("uv", ("east", "north"), winds.T, strict=True)
+    }
+    write(folder / "in.nc", **grid(), **fields, time=TIME)
+    single_file(folder, [(name, LON[1], LAT[2], 0, -1, *rest) for name, *rest in reports], len(winds), **groups)
+    sequence = dart_py.read_obs_seq(folder / "obs_seq.out")
+    sequence.metadata[[name.endswith("DIRECTION") for name in sequence.types]] = compass
+    sequence.write(folder / "obs_seq.out")
+
+
+def analysed_winds():
+    """At that grid point, as (members, 2)."""
+    return np.column_stack([masked("out.nc", name)[:, 2, 1].filled() for name in "uv"])

@@ -1,6 +1,7 @@
 """One assimilation cycle: advance, inflate, forward operators, quality control, analysis, inflate."""
 
 from collections.abc import Callable
+from functools import partial
 
 from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import Advance, Approach, advance_in_process, require_finite
@@ -29,11 +30,15 @@ class Cycler:
     def inflations(self) -> tuple[Inflation, Inflation]:
         return self.prior_inflation, self.posterior_inflation
 
-    def require_capable_filter(self) -> None:
+    def require_capable_filter(self, members: int) -> None:
         """Call it once the inflation has its initial values."""
+        error, fewest = partial(self._filter.namelist.error, self._settings.group_name), self._filter.fewest_members
+        if members < fewest:
+            raise error("ens_size", f"must be at least {fewest} for the filter kind {self._filter.name}, not {members}")
+        if members == 1 and any(self._settings.inf_flavor):
+            raise error("inf_flavor", "a single state has no spread to inflate. Set it to 0, 0")
         if not self._filter.adapts_inflation and (self.prior_inflation.varying or self.posterior_inflation.varying):
-            raise self._filter.namelist.error(
-                self._settings.group_name,
+            raise error(
                 "inf_flavor",
                 f"the filter kind {self._filter.name} cannot adapt inflation that varies in space. "
                 "Set inf_sd_initial to 0 for fixed inflation, or use flavour 3 or 4",
@@ -78,7 +83,9 @@ class Cycler:
 
     def _require_first_steps(self, kinds: list[ObsKind]) -> None:
         if kinds and not self._filter.takes_predictors:
+            group = kinds[0].settings_group
             raise DartError(
                 f"The observation kind {kinds[0].name} has a first step of its own, "
                 f"which the filter kind {self._filter.name} cannot use."
+                + (f" See whether &{group.group_name} offers another method." if group else "")
             )

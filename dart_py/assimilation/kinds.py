@@ -67,6 +67,8 @@ class KindTable:
                 self.kinds[name] = PrecomputedKind(namelist, model)
         self.require_known(namelist, "obs_kind_nml", "assimilate_these_obs_types", self.settings.assimilated)
         self.require_known(namelist, "obs_kind_nml", "evaluate_these_obs_types", self.settings.evaluated)
+        self.unwrapped = dict(self.kinds)
+        """The kinds that declare the types, before any other takes them over."""
         for wrapper in instances:
             for name in list(wrapper.wrap(dict(self.kinds))):
                 if name not in self.kinds:

@@ -64,7 +64,7 @@ def _moments(ensemble: Floats, start: int, stop: int, means: Floats, spreads: Fl
             for lane in range(len(mean)):
                 spread[lane] += (row[lane] - mean[lane]) * (row[lane] - mean[lane])
         for lane in range(len(mean)):
-            spread[lane] = np.sqrt(spread[lane] / (len(ensemble) - 1))
+            spread[lane] = np.sqrt(spread[lane] / max(len(ensemble) - 1, 1))
 
 
 @kernel(allocates=False)

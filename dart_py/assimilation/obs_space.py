@@ -50,7 +50,7 @@ class ObsSpace:
         settings, tools = namelist.read(FilterSettings), namelist.read(AssimToolsSettings)
         limits = namelist.read(QualityControlSettings)
         self._outlier_threshold = limits.outlier_threshold
-        self._localization, stretch = _localization(namelist)
+        self._localization, stretch = localization_in(namelist)
         table.require_known(namelist, tools.group_name, "special_localization_obs_types", tools.special_cutoffs)
         places = namelist.read(LocationSettings)
         table.require_known(namelist, places.group_name, "special_vert_normalization_obs_types", places.special_types)
@@ -231,10 +231,10 @@ def _gaussian_columns(part: Evaluated, form: GaussianForm) -> list[Any]:
     kind, observations = part.batch[:2]
     if form.priors is part.expected and form.values is observations.values:
         return [*form, kind.innovation(part.mean, observations), part.spread**2]
-    return [*form, form.values - form.priors.mean(axis=0), form.priors.var(axis=0, ddof=1)]
+    return [*form, form.values - form.priors.mean(axis=0), form.priors.var(axis=0, ddof=min(len(form.priors) - 1, 1))]
 
 
-def _localization(namelist: Namelist) -> tuple[int, float]:
+def localization_in(namelist: Namelist) -> tuple[int, float]:
     """The function, and the factor on the namelist's cutoffs."""
     function = namelist.read(CovCutoffSettings).select_localization
     if namelist.read(DartPySettings).localization == "dart":

@@ -1,6 +1,6 @@
 """The contract of a filter kind."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -69,6 +69,8 @@ class FilterKind(Plugin):
 
     sort = "filter kind"
 
+    fewest_members: ClassVar[int] = 2
+    """1 if it can analyse a single state."""
     takes_predictors: ClassVar[bool] = False
     """Whether it uses the first steps of kinds that have their own. If not, those kinds stop the run."""
     adapts_inflation: ClassVar[bool] = False
@@ -89,3 +91,7 @@ class FilterKind(Plugin):
     def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
         """Move the ensemble to the next assimilation time, in place."""
         forecast.advance(ensemble, forecast.start, forecast.end)
+
+    def text_outputs(self) -> Mapping[str, str]:
+        """Asked at the end of a run: files to write beside the others, by name."""
+        return {}

@@ -1,8 +1,9 @@
 """The report's figures, as PNG data."""
 
 import io
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dart_py.arrays import Floats, Ints
-from dart_py.diagnostics.twin_statistics import TwinStatistics
+from dart_py.diagnostics.summary import Trial
+from dart_py.diagnostics.type_scores import ERRORS
 from dart_py.formats.state_layout import StateVariable
 from dart_py.formats.times import SECONDS_PER_DAY
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
+_COLOURS = (_BLUE, _ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
 
 
 class Picture(NamedTuple):
@@ -28,19 +31,48 @@ def new_figure(inches_high: float) -> Figure:
     return Figure(figsize=(9, inches_high), layout="constrained")
 
 
-def error_and_spread(statistics: TwinStatistics) -> bytes:
+def error_and_spread(trials: Sequence[Trial]) -> bytes:
+    """With several runs, each has a colour, and spreads are dashed."""
     figure = new_figure(4.6)
-    days = np.array(statistics.times) / SECONDS_PER_DAY
-    marker = "o" if len(days) < 30 else ""
     panels = figure.subplots(2, sharex=True, sharey=True)
-    for axes, side in zip(panels, statistics.rmse, strict=True):
-        axes.plot(days, statistics.rmse[side], color=_BLUE, linewidth=1, marker=marker, label="RMSE")
-        axes.plot(days, statistics.spread[side], color=_ORANGE, linewidth=1, marker=marker, label="spread")
-        _tidy(axes, "", side)
+    for (label, statistics, *_), colour in zip(trials, cycle(_COLOURS)):
+        spread_style = {"color": colour, "linestyle": "--"} if len(trials) > 1 else {"color": _ORANGE}
+        for axes, side in zip(panels, statistics.rmse, strict=True):
+            _draw(axes, statistics.times, statistics.rmse[side], f"RMSE, {label}" if label else "RMSE", color=colour)
+            if any(statistics.spread[side]):
+                _draw(axes, statistics.times, statistics.spread[side], "spread", **spread_style)
+            _tidy(axes, "", side)
     panels[0].set_ylim(bottom=0)
-    panels[0].legend(ncols=2, frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
+    _legend(figure, panels[0])
     panels[1].set_xlabel("model time (days)")
     return png(figure)
+
+
+def grid_errors(trials: Sequence[Trial]) -> bytes:
+    names = list(trials[0].grid_errors)
+    figure = new_figure(0.6 + 2.2 * len(names))
+    panels = figure.subplots(len(names), len(ERRORS), sharex=True, sharey="row", squeeze=False)
+    for name, row in zip(names, panels, strict=True):
+        for of, axes in zip(ERRORS, row, strict=True):
+            for trial, colour in zip(trials, cycle(_COLOURS)):
+                series = trial.grid_errors[name][of]
+                _draw(axes, list(series), list(series.values()), trial.label or "RMSE", color=colour)
+            _tidy(axes, "model time (days)" * (name == names[-1]), "")
+            axes.set_title(f"{name}\n{of}", fontsize=9)
+        row[0].set_ylim(bottom=0)
+    _legend(figure, panels[0, 0])
+    return png(figure)
+
+
+def _draw(axes: Axes, times: Sequence[int], values: Sequence[float], label: str, **style: Any) -> None:
+    marker = "o" if len(times) < 30 else ""
+    axes.plot(np.array(times) / SECONDS_PER_DAY, values, linewidth=1, marker=marker, markersize=3, label=label, **style)
+
+
+def _legend(figure: Figure, axes: Axes) -> None:
+    legend = figure.legend(*axes.get_legend_handles_labels(), ncols=2, frameon=False, loc="outside upper right")
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def rank_histogram(ranks: Ints) -> bytes:

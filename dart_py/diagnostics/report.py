@@ -9,7 +9,8 @@ import numpy as np
 from dart_py.assimilation.quality_control import DartQC
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.diagnostics import plots
-from dart_py.diagnostics.twin_statistics import Summary, TwinStatistics, scores
+from dart_py.diagnostics.summary import Summary, Trial, state_table, type_table
+from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.formats.obs_seq import ObsSequence
 
 _MOST_SITES_SHOWN = 400
@@ -38,13 +39,30 @@ def error_maps(model: ModelInterface, final: ObsSequence, statistics: TwinStatis
 
 
 def render_report(
-    summary: Summary, statistics: TwinStatistics, namelist_text: str, pictures: Iterable[plots.Picture]
+    summary: Summary, trials: Sequence[Trial], namelist_text: str, pictures: Iterable[plots.Picture]
 ) -> str:
-    title = escape(f"dart-py: {summary['case']}")
-    score_rows = [(side, f"{rmse:.4g}", f"{spread:.4g}") for side, rmse, spread in scores(summary)]
+    title, statistics = escape(f"dart-py: {summary['case']}"), trials[0].statistics
     by_qc = {f"{qc}: {DartQC(int(qc)).meaning}": count for qc, count in summary["observations_by_qc"].items()}
-    total = sum(by_qc.values())
+    total, is_ensemble = sum(by_qc.values()), summary["members"] > 1
     qc_rows = [(label, str(count), f"{count / total:.1%}") for label, count in by_qc.items()]
+    advice = (
+        "The error of the ensemble mean should be about as large as the spread." if is_ensemble else "Of the state."
+    )
+    shown = [
+        plots.Picture(
+            "Error and spread over time" if is_ensemble else "Error over time", advice, plots.error_and_spread(trials)
+        )
+    ]
+    if trials[0].grid_errors:
+        caption = "Root mean squares over the whole grid, against the truth, at the times for which they are valid."
+        shown.append(plots.Picture("True errors by type", caption, plots.grid_errors(trials)))
+    shown += pictures
+    if is_ensemble:
+        caption = "Over all elements and cycles. A U shape means too little spread; a dome, too much."
+        shown.append(plots.Picture("Rank histogram", caption, plots.rank_histogram(statistics.ranks)))
+    members = f"{summary['members']} members" if is_ensemble else "A single state"
+    whose = f"<p>From here on, the run is that with {escape(summary['settings'])}.</p>\n" * bool(summary["compared"])
+    shared = 1 + bool(trials[0].grid_errors)
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -55,16 +73,14 @@ def render_report(
 </head>
 <body>
 <h1>{title}</h1>
-<p>{summary["members"]} members, {summary["cycles"]} cycles, {total} observations. Time means against the truth:</p>
-{_table(("", "RMSE", "spread"), score_rows)}
-<h2>Error and spread over time</h2>
-<p>The error of the ensemble mean should be about as large as the spread.</p>
-{_image(plots.error_and_spread(statistics), "Prior and posterior error and spread against time")}
-{"".join(map(_section, pictures))}<h2>Rank histogram</h2>
-<p>Over all elements and cycles. A U shape means too little spread; a dome, too much.</p>
-{_image(plots.rank_histogram(statistics.ranks), "Rank histogram of the truth in the prior ensemble")}
-<h2>Observation counts by QC</h2>
-{_table(("DART QC", "observations", "share"), qc_rows)}
+<p>{members}, {summary["cycles"]} cycles, {total} observations. Time means against the truth:</p>
+{_table(*state_table(summary))}
+<h2>By observation type</h2>
+<p>O-B and O-A are observation minus background and minus analysis: root mean squares, over the reports that passed
+quality control.{" The errors are against the truth, all over the grid." * bool(trials[0].grid_errors)}</p>
+{_table(*type_table(summary))}
+{"".join(map(_section, shown[:shared]))}{whose}{"".join(map(_section, shown[shared:]))}<h2>Observation counts by QC</h2>
+{_table(("DART QC", "observations", "share"), *qc_rows)}
 <details><summary>input.nml</summary><pre>{escape(namelist_text)}</pre></details>
 </body>
 </html>
@@ -75,7 +91,7 @@ def _section(picture: plots.Picture) -> str:
     return f"<h2>{escape(picture.title)}</h2>\n<p>{escape(picture.caption)}</p>\n{_image(picture.png, picture.title)}\n"
 
 
-def _table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def _table(heads: Sequence[str], *rows: Sequence[str]) -> str:
     def row(tag: str, cells: Sequence[str]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
 

@@ -16,6 +16,8 @@ from dart_py.formats.state_reading import InputFiles
 from dart_py.formats.text import read_text
 
 log = logging.getLogger(__name__)
+NATURE_GROUP = "nature_model_nml"
+"""Keys of `&model_nml` that differ for the truth."""
 _Group = TypeVar("_Group", bound=NamelistGroup)
 
 
@@ -64,6 +66,24 @@ class Namelist:
         group = self._groups.get(group_name) or self._groups.get(full_group_name(group_name))
         return [assignment.key for assignment in group.assignments] if group else []
 
+    def typed(self, group_name: str, key: str) -> str:
+        """A key's last assignment, for showing; or nothing."""
+        assignments = self._groups[group_name].assignments if group_name in self._groups else []
+        return next(
+            ("".join(given.words).replace("'", "").rstrip(",") for given in reversed(assignments) if given.key == key),
+            "",
+        )
+
+    def for_truth(self) -> "Namelist":
+        """With the keys of `&nature_model_nml` after those of `&model_nml`, so that they prevail."""
+        if NATURE_GROUP not in self._groups:
+            return self
+        other = Namelist(self.text, source=self.source, folder=self.folder)
+        nature = other._groups[NATURE_GROUP]
+        model = other._groups.setdefault("model_nml", GroupText("model_nml", nature.line))
+        model.assignments, model.fault = model.assignments + nature.assignments, model.fault or nature.fault
+        return other
+
     def read(self, group: type[_Group]) -> _Group:
         """The group's settings, checked. A group or key that is absent takes its defaults."""
         if group not in self._read:
@@ -107,7 +127,7 @@ class Namelist:
 
     def unread_groups(self) -> list[str]:
         read = self.groups_read()
-        return [name for name in self._groups if name not in read]
+        return [name for name in self._groups if name not in read and name != NATURE_GROUP]
 
     def refuse_misspelt_groups(self) -> None:
         """A group that is read but absent takes its defaults, so a slip in its name must not pass."""

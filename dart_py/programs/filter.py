@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -55,6 +55,8 @@ class FilterResult:
     """Its time, in seconds since day 0."""
     observations: ObsSequence
     """What `obs_seq.final` holds."""
+    texts: Mapping[str, str] = field(default_factory=dict)
+    """The filter kind's own files, by name."""
 
 
 def run_filter(
@@ -104,14 +106,15 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
     gaps = _read_members(namelist, settings, model, inputs)
     ensemble = gaps.ensemble
     obs_space = ObsSpace(namelist, model, table, sequences.sequence, gaps.members)
-    log.info(f"{len(ensemble)} members of {model.size} elements; {len(sequences.sequence)} observations.")
+    states = f"{len(ensemble)} members" if len(ensemble) > 1 else "One state"
+    log.info(f"{states} of {model.size} elements; {len(sequences.sequence)} observations.")
 
     outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
     with outputs, advancing(namelist, settings, model, gaps) as (advance, forecasts):
         cycler = Cycler(settings, filter_kind, obs_space, advance)
         for inflation in cycler.inflations:
             inflation.restart(partial(_read_restart, namelist, model.domains, inputs), model.masked)
-        cycler.require_capable_filter()
+        cycler.require_capable_filter(len(ensemble))
         obs_draft = outputs.draft(obs_out)
         stages = StageFiles(namelist, model.domains, outputs, finals, cycler.inflations)
         failure_names = ["prior_forward_ope_errors000000", "post_forward_ope_errors000000"]
@@ -138,10 +141,13 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
         sequences.write(final, obs_draft, obs_out)
         stages.finish()
         failures.write()
+        texts = filter_kind.text_outputs()
+        for name, text in texts.items():
+            outputs.draft(namelist.path(name)).write_text(text, encoding="utf-8")
     obs_space.warn_of_suspect_types()
     counts = (f"{count} {qc.meaning} ({qc:d})" for qc, count in obs_space.counts().items())
     log.info(f"DART QC: {'; '.join(counts)}.")
-    return FilterResult(gaps.first_members(ensemble, settings.ens_size), time, final)
+    return FilterResult(gaps.first_members(ensemble, settings.ens_size), time, final, texts)
 
 
 def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInterface, inputs: InputFiles) -> Gaps:
@@ -153,18 +159,18 @@ def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInte
     else:
         raise namelist.error(settings.group_name, "perturb_from_single_instance", f"it is unsupported for {model.name}")
     gaps = Gaps(model, ensemble)
-    if all(np.array_equal(member, gaps.ensemble[0]) for member in gaps.ensemble[1:]):
+    if len(gaps.ensemble) > 1 and all(np.array_equal(member, gaps.ensemble[0]) for member in gaps.ensemble[1:]):
         log.warning("All the members are the same, so no observation can change them.")
     return gaps
 
 
-def _read_restart(namelist: Namelist, domains: Domains, inputs: InputFiles, copy_name: str, field: Floats) -> None:
+def _read_restart(namelist: Namelist, domains: Domains, inputs: InputFiles, copy_name: str, values: Floats) -> None:
     """Inflation is beside the members in a single file, or else in files of its own."""
     own_files = InputFiles([[namelist.path(name)] for name in domains.file_names(f"input_{copy_name}")])
     try:
-        read_inflation(domains, inputs if inputs.single_file else own_files, copy_name, field)
+        read_inflation(domains, inputs if inputs.single_file else own_files, copy_name, values)
     except DartError:
         if not inputs.single_file or not own_files.paths[0][0].exists():
             raise
         log.info(f"The members' file gives no {copy_name}, so it is read from {own_files.paths[0][0]}.")
-        read_inflation(domains, own_files, copy_name, field)
+        read_inflation(domains, own_files, copy_name, values)

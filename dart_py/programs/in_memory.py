@@ -72,8 +72,8 @@ def analyse(
     if time is not None and not (isinstance(time, int | np.integer) and time >= 0):
         raise DartError(f"time must be whole seconds since day 0, not {time!r}.")
     states = as_floats(ensemble, "The ensemble")
-    if states.ndim != 2 or len(states) < 2 or states.shape[1] != model.size:
-        raise DartError(f"The ensemble must have shape (2 or more members, {model.size}), not {states.shape}.")
+    if states.ndim != 2 or not len(states) or states.shape[1] != model.size:
+        raise DartError(f"The ensemble must have shape (members, {model.size}), not {states.shape}.")
     gaps = Gaps(model, states)
     for member, element in np.argwhere(~np.isfinite(gaps.ensemble))[:1]:
         place = model.domains.name_element(element)
@@ -90,7 +90,7 @@ def analyse(
 
     obs_space = ObsSpace(namelist, model, table, observations, gaps.members)
     cycler = Cycler(settings, filter_kind, obs_space)
-    cycler.require_capable_filter()
+    cycler.require_capable_filter(len(gaps.ensemble))
     if time is None:
         first, last = observations.times.min(), observations.times.max()
         time = first if model.can_advance else (first + last) // 2
@@ -99,7 +99,8 @@ def analyse(
         cycler.cycle(gaps.ensemble, time, window, lambda stage: None)
         time = window.time
     obs_space.warn_of_suspect_types()
-    return FilterResult(gaps.first_members(gaps.ensemble, len(states)), time, obs_space.final_sequence(observations))
+    final = obs_space.final_sequence(observations)
+    return FilterResult(gaps.first_members(gaps.ensemble, len(states)), time, final, filter_kind.text_outputs())
 
 
 def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]) -> Namelist:

@@ -50,6 +50,7 @@ def run_perfect_model_obs(folder: str | os.PathLike[str] = ".", *, plugins: Iter
 
 
 def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: TruthListener | None) -> ObsSequence:
+    namelist = namelist.for_truth()
     settings = namelist.read(PerfectModelObsSettings)
     for group in preparation.SHARED_GROUPS:
         namelist.read(group)

@@ -1,24 +1,15 @@
 """`dart-py run`: a twin experiment, from the truth to the report."""
 
-import json
 import logging
-import re
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
 
-from dart_py.arrays import MISSING
-from dart_py.assimilation.kinds import KindTable
-from dart_py.contracts.obs_kind import ObsKind
-from dart_py.diagnostics.illustrations import illustrations
-from dart_py.diagnostics.report import error_maps, render_report
-from dart_py.diagnostics.twin_statistics import Summary, TwinStatistics, summary_table
-from dart_py.errors import DartError, suggestion
+from dart_py.diagnostics.summary import Summary, summary_text
+from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
-from dart_py.formats.namelist_group import full_group_name, spell
-from dart_py.formats.namelist_text import as_values, with_assignment
-from dart_py.plugins import Registry
-from dart_py.programs import preparation
+from dart_py.formats.namelist_group import spell
+from dart_py.formats.namelist_text import with_assignment
 from dart_py.programs.cases import (
     RECORD_NAME,
     building,
@@ -28,18 +19,14 @@ from dart_py.programs.cases import (
     shipped_cases,
     write_record,
 )
-from dart_py.programs.filter import filter_with, read_filter_settings
-from dart_py.programs.perfect_model_obs import perfect_model_obs_with
+from dart_py.programs.overrides import Override, with_overrides
 from dart_py.programs.preparation import NAMELIST_NAME
-from dart_py.programs.twin_inputs import make_inputs
+from dart_py.programs.twin_run import REPORT, SUMMARY, run_experiment
 from dart_py.settings.assimilation import listed
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 
 log = logging.getLogger(__name__)
-
-_REPORT, _SUMMARY = "report.html", "summary.json"
-_SETTING = re.compile(r"\s*&?([a-z]\w*)\.([a-z]\w*)\s*(\([\d\s:]*\))?\s*=(.*)", re.I | re.A)
 
 
 def run_case(name: str, destination: Path | None, settings: Sequence[str]) -> Summary:
@@ -52,9 +39,8 @@ def run_case(name: str, destination: Path | None, settings: Sequence[str]) -> Su
     destination = destination or Path(f"{title}_run")
     log.info(f"Case: {'the folder ' * is_folder}{name}.")
     source = (str(case / NAMELIST_NAME) if is_folder else NAMELIST_NAME) + " as changed by --set" * bool(settings)
-    text = Namelist.from_file(case / NAMELIST_NAME).text
-    for setting in settings:
-        text = with_assignment(text, *_parse(setting))
+    overrides = [Override.parse(setting, "--set") for setting in settings]
+    text = with_overrides(Namelist.from_file(case / NAMELIST_NAME).text, overrides)
     text = _with_plugins_found(Namelist(text, source=source), case)
     in_place = destination.resolve() == case.resolve()
 
@@ -67,15 +53,15 @@ def run_case(name: str, destination: Path | None, settings: Sequence[str]) -> Su
         at_risk = [path for path in at_risk if not (in_place and path.name == NAMELIST_NAME)]
         _refuse_to_replace(at_risk, folder)
 
-        summary = _experiment(namelist, title, settings)
+        summary = run_experiment(namelist, title, overrides)
         _refuse_to_replace(at_risk, folder)
         stale = [path for path in made_files(destination) if not (folder / path.name).exists()]
         # In place, the case's own files stay the user's. Elsewhere they are copies that a rerun may replace.
         write_record(folder, set(folder.iterdir()) - copied, () if in_place else copied)
     for path in stale:
         path.unlink()
-    log.info(summary_table(summary))
-    log.info(f"Wrote {destination / _REPORT} and {destination / _SUMMARY}.")
+    log.info(summary_text(summary))
+    log.info(f"Wrote {destination / REPORT} and {destination / SUMMARY}.")
     return summary
 
 
@@ -87,7 +73,7 @@ def _check_file_names(namelist: Namelist) -> set[str]:
         raise namelist.error(filtering.group_name, "obs_sequence_in_name", cause)
     if filtering.init_time != perfect.init_time:
         raise namelist.error(filtering.group_name, "init_time_days", "give perfect_model_obs the same initial time")
-    outputs = {_REPORT, _SUMMARY, RECORD_NAME, "true_state.nc"}
+    outputs = {REPORT, SUMMARY, RECORD_NAME, "true_state.nc"}
     for settings in (perfect, filtering):
         for key, value in vars(settings).items():
             names = listed((value,) if key.endswith("_name") else value if "_state_file" in key else ())
@@ -108,37 +94,6 @@ def _copy_inputs(case: Path, namelist: Namelist, outputs: set[str]) -> None:
     for name in names:
         shutil.copyfile(case / name, namelist.path(name))
     namelist.path(NAMELIST_NAME).write_text(namelist.text, encoding="utf-8")
-
-
-def _experiment(namelist: Namelist, title: str, settings: Sequence[str]) -> Summary:
-    registry = Registry.for_namelist(namelist).require_sound()
-    read_filter_settings(namelist)
-    make_inputs(namelist, registry)
-    model = preparation.choose_model(namelist, registry)
-    preparation.choose_filter_kind(namelist, registry, model)
-    table = KindTable(namelist, model, registry.of_sort(ObsKind))  # so that every plugin has read its group
-    for setting in settings:
-        if (group := _parse(setting)[0]) in namelist.unread_groups():
-            raise DartError(f"--set {setting}: nothing reads &{group}.{suggestion(group, namelist.groups_read())}")
-    statistics = TwinStatistics()
-    if (perfect_model_obs_with(namelist, registry, statistics.see_truth).values == MISSING).all():
-        raise namelist.error(
-            "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"
-        )
-    result = filter_with(namelist, registry, statistics.see_stage)
-    summary = statistics.summary(title, result.observations)
-    namelist.path(_SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
-    final = result.observations
-    pictures = [*error_maps(model, final, statistics), *illustrations(model, table, final, statistics)]
-    namelist.path(_REPORT).write_text(render_report(summary, statistics, namelist.text, pictures), encoding="utf-8")
-    return summary
-
-
-def _parse(setting: str) -> tuple[str, str, str]:
-    match = _SETTING.fullmatch(setting)
-    if not match or not match[4].strip():
-        raise DartError(f"--set {setting}: write GROUP.KEY=VALUE, as in --set filter.ens_size=40.")
-    return full_group_name(match[1]), match[2].lower() + (match[3] or ""), as_values(match[4])
 
 
 def _with_plugins_found(namelist: Namelist, case: Path) -> str:

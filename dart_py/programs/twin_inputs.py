@@ -9,10 +9,11 @@ import numpy as np
 from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import require_finite
 from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.operators import checked_expected
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.errors import DartError
-from dart_py.formats.namelist import Namelist
+from dart_py.formats.namelist import NATURE_GROUP, Namelist
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile
@@ -34,7 +35,7 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
     """Write whichever of the three files the namelist's folder lacks, and return those."""
     twin = namelist.read(TwinExperimentSettings)
     perfect, filtering = namelist.read(PerfectModelObsSettings), namelist.read(FilterSettings)
-    model = preparation.choose_model(namelist, registry)
+    model, nature = preparation.choose_model(namelist, registry), nature_model(namelist, registry)
     model.runs_truth = True
     if not model.can_advance or len(model.domains) > 1:
         raise DartError(f"A twin experiment needs a model of one domain that advances by itself, unlike {model.name}.")
@@ -55,15 +56,42 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
         table = KindTable(namelist, model, registry.of_sort(ObsKind))
         make_network(namelist, model, table, start, np.random.default_rng(network_seed)).write(network_path)
     if set(missing) - {network_path}:
-        truth = _truth(twin, model, truth_paths, missing, np.random.default_rng(truth_seed))
-        ensemble = _ensemble(twin, model, truth, filtering.ens_size, np.random.default_rng(ensemble_seed))
+        truth = _truth(twin, nature, truth_paths, missing, np.random.default_rng(truth_seed))
+        ensemble = _ensemble(
+            twin, model, on_grid_of(model, nature, truth), filtering.ens_size, np.random.default_rng(ensemble_seed)
+        )
         with Outputs() as outputs:
-            for path, states in (*((path, truth) for path in truth_paths), (ensemble_path, ensemble)):
+            for path, owner, states in (
+                *((path, nature, truth) for path in truth_paths),
+                (ensemble_path, model, ensemble),
+            ):
                 if path in missing:
-                    file = SeriesFile(model.domains, [path], outputs, "")
+                    file = SeriesFile(owner.domains, [path], outputs, "")
                     file.append(start, states, {})
                     file.flush()
     return missing
+
+
+def nature_model(namelist: Namelist, registry: Registry) -> ModelInterface:
+    model = preparation.choose_model(namelist.for_truth(), registry)
+    model.runs_truth = True
+    return model
+
+
+def on_grid_of(model: ModelInterface, nature: ModelInterface, truth: Floats) -> Floats:
+    """A copy of the truth, (1, elements), as a state of the assimilating model."""
+    if list(model.variables) == list(nature.variables):
+        return truth.copy()
+    parts = []
+    for variable in model.variables:
+        places = model.locations[model.domains.layouts[0].slices[variable.name]]
+        values, status = checked_expected(
+            nature.interpolate(truth, variable.quantity, places), (1, len(places)), nature.name
+        )
+        if status is not None:
+            raise DartError(f"The truth, as &{NATURE_GROUP} sets it, cannot be interpolated to all of {variable.name}.")
+        parts.append(values)
+    return np.hstack(parts)
 
 
 def _truth(

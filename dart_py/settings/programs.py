@@ -72,7 +72,7 @@ class PerfectModelObsSettings(CyclingSettings, name="perfect_model_obs_nml"):
 
 
 class FilterSettings(CyclingSettings, name="filter_nml"):
-    ens_size: int = key(20, "The number of members.", minimum=2)
+    ens_size: int = key(20, "The number of members: 2 or more, but 3D-Var takes 1.", minimum=1)
     input_state_file_list: tuple[str, ...] = key((), "For each domain, a file that lists its input files.")
     output_state_file_list: tuple[str, ...] = key((), "The same for the final states.")
     obs_sequence_in_name: str = key("obs_seq.out", "The observations.")

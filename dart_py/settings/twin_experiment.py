@@ -22,6 +22,12 @@ class TwinExperimentSettings(NamelistGroup, name="twin_experiment_nml"):
         "Sites at evenly spaced elements; anywhere; on a coarser grid; or at new grid points each time.",
         choices=("even", "random", "grid", "moving"),
     )
+    forecast_cycles: int = key(
+        0, "If above 0, score each type all over the grid, also in forecasts of this many cycles.", minimum=0
+    )
+    compare: tuple[str, ...] = key(
+        (), "Other runs on the same observations. Each is GROUP.KEY=VALUE, or several with semicolons between."
+    )
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         if len(self.obs_error_variance) != len(self.obs_type):

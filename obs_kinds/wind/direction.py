@@ -110,6 +110,8 @@ class WindDirection(WindKind):
     def illustrate(self, figure: "Figure", prior: Floats, posterior: Floats, observation: Observations) -> str:
         from obs_kinds.wind.picture import draw_first_steps
 
+        if self.settings.method not in ("qcef", "linear") or len(prior) == 1:
+            return ""
         before, after = (
             np.vstack([c.values.T for c in winds_at(self.model, e, observation)]) for e in (prior, posterior)
         )

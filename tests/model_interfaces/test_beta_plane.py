@@ -97,8 +97,10 @@ def test_members_times_and_the_truth_are_forced_apart_whatever_the_threads(monke
     assert np.array_equal(*results)
     later = np.zeros((5, model.size))
     model.step(later, model.time_step)
-    correlations = np.corrcoef(np.vstack([results[0], later, after(model, np.zeros((1, model.size)), 1)]))
-    assert np.abs(correlations - np.eye(11)).max() < 0.35
+    alone = after(model, np.zeros((1, model.size)), 1)
+    model.runs_truth = True
+    correlations = np.corrcoef(np.vstack([results[0], later, alone, after(model, np.zeros((1, model.size)), 1)]))
+    assert np.abs(correlations - np.eye(12)).max() < 0.35
 
 
 @pytest.mark.parametrize("count", [3, 60], ids=["by sums", "by transforms"])

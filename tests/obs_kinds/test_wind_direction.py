@@ -8,7 +8,7 @@ from scipy import stats
 
 import dart_py
 import wind_direction_storm
-from grid_files import LAT, LON, TIME, grid, single_file, write
+from grid_files import analysed_winds, uniform_winds
 from support import gaspari_cohn, kalman_update, plain_serial_filter, set_keys, variable
 from wind_reference import (
     DIRECTION,
@@ -28,24 +28,7 @@ QC, TEMPERATURE = "DART quality control", "MARINE_SFC_TEMPERATURE"
 
 
 def on_grid(folder, winds, report, metadata="compass\n32 0", **groups):
-    """Each member has one wind everywhere, on a CF grid, and there is one report."""
-    fields = {
-        name: (
-            ("member", "lat", "lon"),
-            np.multiply.outer(values, np.ones((len(LAT), len(LON)))),
-            {"standard_name": f"{way}ward_wind"},
-        )
-        for name, way, values in zip("uv", ("east", "north"), winds.T, strict=True)
-    }
-    write(folder / "in.nc", **grid(), **fields, time=TIME)
-    single_file(folder, [(DIRECTION, 47, 12, 0, -1, report, PAPERS_VARIANCE)], len(winds), **groups)
-    reports = dart_py.read_obs_seq(folder / "obs_seq.out")
-    reports.metadata[:] = metadata
-    reports.write(folder / "obs_seq.out")
-
-
-def analysed_winds():
-    return np.column_stack([variable("out.nc", name)[:, 2, 1] for name in "uv"])
+    uniform_winds(folder, winds, [(DIRECTION, report, PAPERS_VARIANCE)], metadata, **groups)
 
 
 def at_stations(winds, reports, variance=PAPERS_VARIANCE, metadata="compass\n32 0", **groups):
@@ -106,6 +89,7 @@ def test_outliers_are_judged_round_the_circle_with_the_rounding_counted(method):
 def test_calm_members_count_in_no_statistic_and_a_calm_ensemble_fails():
     final = at_stations(blowing([80, 100, 0, 0], np.array([3, 5, 0, 0])), [90]).observations
     assert [final.column(f"prior ensemble {name}")[0] for name in ("mean", "spread")] == pytest.approx([90, 200**0.5])
+    assert abs(final.column("posterior ensemble mean")[0] - 90) < 1
     north = at_stations(np.array([[0, -2.0], [0.0, -3], [-4, 0]]), [0]).observations
     assert north.column("prior ensemble mean") == pytest.approx(np.degrees(np.arctan(1 / 2)))
     assert at_stations(np.zeros((4, 2)), [90]).observations.column(QC) == 4
@@ -161,6 +145,29 @@ def test_directions_mix_with_other_types_as_in_a_plain_sweep(method):
     wanted = plain_serial_filter(prior, priors, steps, gaspari_cohn(distances, 0.2))
     found = dart_py.analyse(model, prior, sequence, wind_direction={"method": method}).ensemble
     np.testing.assert_allclose(found, wanted, atol=0.02 if method == "qcef" else 1e-11)
+
+
+@pytest.mark.parametrize("members", [3, 5, 10])
+def test_few_members_and_many_reports_do_not_blow_up(members):
+    generator, places = np.random.default_rng(members), np.arange(60) % 10 / 10
+    truth = 11.25 * generator.integers(32, size=10)
+    sequence = dart_py.ObsSequence.from_arrays(
+        DIRECTION, places, PAPERS_VARIANCE, np.tile(truth, 6), metadata=compass()
+    )
+    prior = 3 + 2 * generator.standard_normal((members, 30))
+    assert np.abs(dart_py.analyse(dart_py.load_model(Stations), prior, sequence).ensemble).max() < 100
+
+
+def test_a_gross_error_does_not_inflate_the_ensemble(tmp_path, command):
+    keys = "inf_flavor = 2, 0, inf_sd_initial = 0.6, 0"
+    on_grid(tmp_path, blowing(np.linspace(-15, 15, 10), np.tile([5, 8], 5)), 180, filter=keys)
+    factors = []
+    for fraction in (0, 0.02):
+        set_keys(tmp_path, "wind_direction", gross_error_fraction=fraction)
+        command("filter")
+        factors.append(variable("out.nc", "u_priorinf_mean").max())
+    assert factors[0] > 1.3
+    assert factors[1] == pytest.approx(1)
 
 
 def test_linear_method_suits_any_gaussian_filter_and_qcef_says_that_it_does_not():

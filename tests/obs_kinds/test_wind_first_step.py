@@ -115,6 +115,19 @@ def test_collinear_winds_do_not_blow_up_the_other_variables(line, thickness):
     assert misses[1] < misses[0]
 
 
+def test_collinear_winds_rounded_to_single_precision_are_still_collinear():
+    prior = np.array([3, -4]) + np.outer(np.random.default_rng(1).standard_normal(20), (1.3, 0.7))
+    np.testing.assert_allclose(analysed(prior.astype("f4"), 290)[1], analysed(prior, 290)[1], atol=1e-4)
+
+
+@pytest.mark.parametrize("sd", [1, 0.2, 0.1, 0.03, 1e-3])
+def test_a_tight_ensemble_turns_all_the_way_and_drags_nothing_unrelated_far(sd, caplog):
+    posterior, warming = analysed(winds_about(0, sd, 20), 45)
+    assert np.abs(apart(degrees_from(posterior), 45)).max() < 1.5 * 11.25
+    assert np.abs(warming).max() < 8
+    assert "lay far outside the ensemble" in caplog.text
+
+
 def test_members_that_all_agree_are_left_alone():
     prior = blowing(np.full(8, 70.0), 6.0)
     assert np.array_equal(analysed(prior, 200)[0], prior)

@@ -31,7 +31,7 @@ def record_updates(window: WindowPriors, geometry: Geometry, *, assimilate: bool
         if not _resume(updates, tiles, report.position, stop, posterior, as_vector, *scratch):
             raise report.fault(prior.shape)
     if own_steps:
-        warn_if_overconfident(np.count_nonzero(np.add.reduceat(updates.restraints, first_rows[:-1])), window)
+        warn_if_overconfident(int(np.count_nonzero(np.add.reduceat(updates.restraints, first_rows[:-1]))), window)
     return updates
 
 

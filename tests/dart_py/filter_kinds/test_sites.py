@@ -140,6 +140,13 @@ def test_gaussian_localization_in_the_plain_filter():
     np.testing.assert_allclose(dart_py.localization_weights(distances, 0.18, 4), weights, rtol=1e-12)
 
 
+def test_a_radius_that_adapts_nowhere_gets_a_warning(flow, caplog):
+    model, prior, sites = flow
+    apart = reports(model, sites)[[0, 3]]
+    dart_py.analyse(model, prior, apart, serial_filter={"adaptive_radius_type": PSI})
+    assert "changes none of their cutoffs" in caplog.text
+
+
 def test_an_operator_that_fails_at_its_turn_is_passed_over_with_a_warning(caplog):
     class Root(dart_py.ObsKind):
         name, types = "root", {"ROOT": "QTY_STATE_VARIABLE"}

@@ -9,7 +9,7 @@ import pytest
 
 import dart_py
 from dart_py.programs.cases import shipped_cases
-from support import variable
+from support import snapshot, variable
 
 SMALL = [
     "model.grid_points=32",
@@ -84,3 +84,50 @@ def test_moving_network_and_an_ensemble_that_does_not_sway_the_truth(command):
 )
 def test_refusals(refusal, setting, message):
     assert message in refusal(*small("wind_direction_qcef_uv_grid", f"twin_experiment.{setting}"))
+
+
+def test_speed_and_direction_side_by_side_with_a_finer_nature_run(command, monkeypatch):
+    quick = "nature_model.grid_points=96", "twin_experiment.spin_up_steps=100", "twin_experiment.cycles=10"
+    command("run", "speed_direction", "--out", "out", *(f"--set={setting}" for setting in quick))
+    monkeypatch.chdir("out")
+    summary, final = json.loads(Path("summary.json").read_text()), dart_py.read_obs_seq("obs_seq.final")
+    (as_uv,), speed = summary["compared"], "RADIOSONDE_WIND_SPEED"
+    assert (summary["settings"], as_uv["settings"]) == ("wind_direction.method=angle", "wind_direction.method=uv")
+    assert summary["by_type"][speed]["analysis_error"] < 0.9 * as_uv["by_type"][speed]["analysis_error"]
+
+    used = final[(final.types == speed) & (final.column("DART quality control") == 0)]
+    departure = np.sqrt(np.mean((used.values - used.column("prior ensemble mean")) ** 2))
+    coarse, fine = (dart_py.load_model("beta_plane", grid_points=points) for points in (48, 96))
+
+    def speeds(model, states):
+        ensemble = states.reshape(10, -1)
+        return np.hypot(
+            *(model.interpolate(ensemble, f"QTY_{c}_WIND_COMPONENT", coarse.locations).values for c in "UV")
+        )
+
+    errors = speeds(coarse, variable("analysis.nc", "vorticity_mean")) - speeds(
+        fine, variable("true_state.nc", "vorticity")
+    )
+    scores = summary["by_type"][speed]
+    assert (scores["used"], scores["observation_minus_background"]) == pytest.approx((len(used), departure))
+    assert scores["analysis_error"] == pytest.approx(np.sqrt((errors**2).mean(axis=1)).mean())
+    assert scores["analysis_error"] < scores["background_error"] < scores["forecast_error"]
+    assert "RADIOSONDE_WIND_DIRECTION, wind_direction.method=uv" in Path("report.html").read_text()
+
+    before = snapshot(Path())
+    command("perfect_model_obs")
+    command("filter")
+    assert snapshot(Path()) == before
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("twin_experiment.compare='twin_experiment.cycles=3'", "all runs share one truth"),
+        ("twin_experiment.compare='filtre.ens_size=3'", "nothing reads &filtre_nml"),
+        ("twin_experiment.compare='cutoff'", "write GROUP.KEY=VALUE"),
+        ("nature_model.forcin=9", "Did you mean forcing?"),
+    ],
+)
+def test_refusals_of_other_runs(refusal, setting, message):
+    assert message in refusal("run", "lorenz_96", "--set", setting)

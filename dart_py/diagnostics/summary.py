@@ -1,0 +1,119 @@
+"""`summary.json`, and the same figures as text."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, TypedDict
+
+import numpy as np
+
+from dart_py.assimilation.quality_control import DART_QC_NAME
+from dart_py.diagnostics.twin_statistics import TwinStatistics
+from dart_py.diagnostics.type_scores import Departures
+from dart_py.formats.obs_seq import ObsSequence
+
+TYPE_COLUMNS = {
+    "reports": "reports",
+    "used": "used",
+    "observation_minus_background": "O-B",
+    "observation_minus_analysis": "O-A",
+    "background_error": "background error",
+    "analysis_error": "analysis error",
+    "forecast_error": "forecast error",
+}
+
+
+class Trial(NamedTuple):
+    """All that is kept of one run of the filter."""
+
+    label: str
+    statistics: TwinStatistics
+    final: ObsSequence
+    departures: dict[str, Departures]
+    grid_errors: dict[str, dict[str, dict[int, float]]]
+
+
+class Scores(TypedDict):
+    """Errors and spreads are means over all cycles."""
+
+    settings: str
+    prior_rmse: float
+    posterior_rmse: float
+    prior_spread: float
+    posterior_spread: float
+    observations_by_qc: dict[str, int]
+    by_type: dict[str, dict[str, float | None]]
+
+
+class Summary(Scores):
+    format_version: int
+    case: str
+    cycles: int
+    members: int
+    compared: list[Scores]
+
+
+def summarize(case: str, trials: Sequence[Trial]) -> Summary:
+    """The first trial is the case itself."""
+    statistics = trials[0].statistics
+    return Summary(
+        format_version=1,
+        case=case,
+        cycles=len(statistics.times),
+        members=len(statistics.ranks) - 1,
+        **_scores(trials[0]),
+        compared=[_scores(trial) for trial in trials[1:]],
+    )
+
+
+def _scores(trial: Trial) -> Scores:
+    values, counts = np.unique(trial.final.column(DART_QC_NAME), return_counts=True)
+    by_type = {name: departures._asdict() for name, departures in trial.departures.items()}
+    for name, errors in trial.grid_errors.items():
+        means = {f"{of}_error": float(np.mean([*series.values()])) if series else None for of, series in errors.items()}
+        by_type.setdefault(name, {}).update(means)
+    return Scores(
+        settings=trial.label,
+        prior_rmse=float(np.mean(trial.statistics.rmse["prior"])),
+        posterior_rmse=float(np.mean(trial.statistics.rmse["posterior"])),
+        prior_spread=float(np.mean(trial.statistics.spread["prior"])),
+        posterior_spread=float(np.mean(trial.statistics.spread["posterior"])),
+        observations_by_qc={str(int(value)): int(count) for value, count in zip(values, counts, strict=True)},
+        by_type=by_type,
+    )
+
+
+def state_table(summary: Summary) -> list[list[str]]:
+    """Rows of text, the heads first."""
+    rows = [["", "RMSE", "spread"]]
+    for run in (summary, *summary["compared"]):
+        label = f", {run['settings']}" * bool(run["settings"])
+        rows.append([f"prior{label}", _text(run["prior_rmse"]), _text(run["prior_spread"])])
+        rows.append([f"posterior{label}", _text(run["posterior_rmse"]), _text(run["posterior_spread"])])
+    return rows
+
+
+def type_table(summary: Summary) -> list[list[str]]:
+    """Rows of text, the heads first. Each type has a row for each run."""
+    runs = [summary, *summary["compared"]]
+    columns = [key for key in TYPE_COLUMNS if any(key in scores for scores in summary["by_type"].values())]
+    rows = [["", *(TYPE_COLUMNS[key] for key in columns)]]
+    for name in summary["by_type"]:
+        for run in (run for run in runs if name in run["by_type"]):
+            label = f", {run['settings']}" * bool(run["settings"])
+            rows.append([name + label, *(_text(run["by_type"][name].get(key)) for key in columns)])
+    return rows
+
+
+def _text(value: float | None) -> str:
+    return "-" if value is None else str(value) if isinstance(value, int) else f"{value:.4g}"
+
+
+def summary_text(summary: Summary) -> str:
+    lines = ["", f"Means over {summary['cycles']} cycles"]
+    for rows in (state_table(summary), *[type_table(summary)] * bool(summary["compared"])):
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines += [
+            label.ljust(first) + "".join(cell.rjust(width + 3) for cell, width in zip(cells, widths, strict=True))
+            for label, *cells in rows
+        ]
+        lines.append("")
+    return "\n".join(lines)

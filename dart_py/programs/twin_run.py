@@ -1,0 +1,131 @@
+"""A twin experiment in a folder: one truth, one or more runs of the filter, the summary and the report."""
+
+import json
+import logging
+import shutil
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+from dart_py.arrays import MISSING, Floats
+from dart_py.assimilation.kinds import KindTable
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.diagnostics.illustrations import illustrations
+from dart_py.diagnostics.report import error_maps, render_report
+from dart_py.diagnostics.summary import Summary, Trial, summarize
+from dart_py.diagnostics.twin_statistics import TwinStatistics
+from dart_py.diagnostics.type_scores import GridErrors, GridTruth, departures
+from dart_py.formats.namelist import NATURE_GROUP, Namelist
+from dart_py.formats.obs_seq import read_obs_seq
+from dart_py.plugins import Registry
+from dart_py.programs import preparation
+from dart_py.programs.filter import filter_with, read_filter_settings
+from dart_py.programs.overrides import Override, require_read, with_overrides
+from dart_py.programs.perfect_model_obs import perfect_model_obs_with
+from dart_py.programs.twin_inputs import make_inputs, nature_model, on_grid_of
+from dart_py.settings.programs import PerfectModelObsSettings
+from dart_py.settings.twin_experiment import TwinExperimentSettings
+
+log = logging.getLogger(__name__)
+
+REPORT, SUMMARY = "report.html", "summary.json"
+_GROUPS_OF_THE_TRUTH = (TwinExperimentSettings.group_name, PerfectModelObsSettings.group_name, NATURE_GROUP)
+
+
+class _Run:
+    """One run of the filter. Making it checks its settings."""
+
+    def __init__(self, label: str, namelist: Namelist, registry: Registry, overrides: Sequence[Override]) -> None:
+        self._label, self._namelist, self._registry = label, namelist, registry
+        read_filter_settings(namelist)
+        self.model = preparation.choose_model(namelist, registry)
+        preparation.choose_filter_kind(namelist, registry, self.model)
+        self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
+        require_read(namelist, overrides)
+
+    def trial(self, truths: dict[int, Floats], grid_truth: GridTruth, lead: int) -> Trial:
+        statistics, errors = TwinStatistics(truths), GridErrors(grid_truth, self.model, self.table, lead)
+
+        def see_stage(stage: str, time: int, ensemble: Floats) -> None:
+            statistics.see_stage(stage, time, ensemble)
+            errors.see_stage(stage, time, ensemble)
+
+        final = filter_with(self._namelist, self._registry, see_stage).observations
+        return Trial(self._label, statistics, final, departures(self.model, self.table, final), errors.by_type)
+
+
+def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]) -> Summary:
+    registry, twin = Registry.for_namelist(namelist).require_sound(), namelist.read(TwinExperimentSettings)
+    read_filter_settings(namelist)
+    comparisons = _comparisons(namelist)
+    make_inputs(namelist, registry)
+    main = _Run(_own_label(namelist, comparisons), namelist, registry, overrides)
+    with tempfile.TemporaryDirectory(dir=namelist.folder) as scratch:
+        others = {}
+        for number, (label, changes) in enumerate(comparisons.items()):
+            folder = Path(scratch, str(number))
+            _copy_files(namelist.folder, folder)
+            changed = Namelist(with_overrides(namelist.text, changes), source=f"compare = {label}", folder=folder)
+            others[folder] = _Run(label, changed, registry, changes)
+        truths, grid_truth = _run_truth(namelist, registry, main.model, is_gridded=twin.forecast_cycles > 0)
+        lead, trials = twin.forecast_cycles * twin.steps_per_cycle * main.model.time_step, []
+        for folder, other in others.items():
+            _copy_files(namelist.folder, folder)
+            trials.append(other.trial(truths, grid_truth, lead))
+    trials.insert(0, trial := main.trial(truths, grid_truth, lead))
+    summary = summarize(title, trials)
+    namelist.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
+    pictures = [
+        *error_maps(main.model, trial.final, trial.statistics),
+        *illustrations(main.model, main.table, trial.final, trial.statistics),
+    ]
+    namelist.path(REPORT).write_text(render_report(summary, trials, namelist.text, pictures), encoding="utf-8")
+    return summary
+
+
+def _run_truth(
+    namelist: Namelist, registry: Registry, model: ModelInterface, *, is_gridded: bool
+) -> tuple[dict[int, Floats], GridTruth]:
+    nature, truths = nature_model(namelist, registry), {}
+    network = (
+        read_obs_seq(namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)) if is_gridded else None
+    )
+    grid_truth = GridTruth(nature, KindTable(namelist, nature, registry.of_sort(ObsKind)), network, model)
+
+    def see_truth(time: int, truth: Floats) -> None:
+        truths[time] = on_grid_of(model, nature, truth[None])[0]
+        grid_truth.see_truth(time, truth)
+
+    if (perfect_model_obs_with(namelist, registry, see_truth).values == MISSING).all():
+        raise namelist.error(
+            "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"
+        )
+    return truths, grid_truth
+
+
+def _comparisons(namelist: Namelist) -> dict[str, list[Override]]:
+    twin = namelist.read(TwinExperimentSettings)
+    place = f"&{twin.group_name} compare"
+    comparisons = {label: [Override.parse(part, place) for part in label.split(";")] for label in twin.compare if label}
+    for override in (override for changes in comparisons.values() for override in changes):
+        if override.group in _GROUPS_OF_THE_TRUTH or override.key == "plugins":
+            raise namelist.error(
+                twin.group_name, "compare", f"all runs share one truth, so none can change {override.key}"
+            )
+    return comparisons
+
+
+def _own_label(namelist: Namelist, comparisons: dict[str, list[Override]]) -> str:
+    """The main run's values of the keys that others change."""
+    keys = dict.fromkeys(override[:2] for changes in comparisons.values() for override in changes)
+    return "; ".join(
+        f"{group.removesuffix('_nml')}.{key}={namelist.typed(group, key) or 'its default'}" for group, key in keys
+    )
+
+
+def _copy_files(source: Path, destination: Path) -> None:
+    destination.mkdir(exist_ok=True)
+    for path in source.iterdir():
+        if path.is_file() and not (destination / path.name).exists():
+            shutil.copyfile(path, destination / path.name)
