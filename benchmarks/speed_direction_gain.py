@@ -28,9 +28,8 @@ def main() -> None:
         for key in KEYS:
             ours, theirs = np.array([[run["by_type"][name][key] for run in (s, *s["compared"])] for s in summaries]).T
             falls = 1 - ours / theirs
-            print(
-                f"  {key:30}{ours.mean():9.5g}{theirs.mean():9.5g}   {falls.mean():.0%}, {falls.min():.0%} to {falls.max():.0%}"
-            )
+            fall = f"{falls.mean():.0%}, {falls.min():.0%} to {falls.max():.0%}"
+            print(f"  {key:30}{ours.mean():9.5g}{theirs.mean():9.5g}   {fall}")
 
 
 if __name__ == "__main__":

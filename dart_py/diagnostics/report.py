@@ -19,8 +19,9 @@ body { font: 16px/1.5 system-ui, sans-serif; max-width: 56rem; margin: 2rem auto
        color: #1a1a1a; background: #fff }
 h2 { font-size: 1.2rem; margin: 2rem 0 .3rem }
 img { max-width: 100% }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: .25rem .8rem; border-bottom: 1px solid #ddd; text-align: right }
+table { display: block; overflow-x: auto; font-size: .9rem;
+        border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25rem .55rem; border-bottom: 1px solid #ddd; text-align: right }
 th:first-child, td:first-child { text-align: left }
 details { margin-top: 2rem }
 pre { background: #f5f5f5; padding: 1rem; overflow-x: auto; font-size: .85rem }

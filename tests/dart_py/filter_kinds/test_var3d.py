@@ -211,7 +211,10 @@ def test_a_wrf_work_directory_fits_its_reports_better(case, command, weight):
         for side in ("prior", "posterior")
     )
     assert after < 0.8 * before
-    assert float(Path("var3d_iterations.csv").read_text().split()[-1].split(",")[6]) == pytest.approx(after, rel=0.02)
+    model, mean = Wrf(dart_py.Namelist.from_file("input.nml")), dart_py.run_filter().ensemble.mean(axis=0)
+    of_mean = dart_py.analyse(model, [mean, mean], dart_py.read_obs_seq("obs_seq.out")[used.keys - 1]).observations
+    cost = ((used.values - of_mean.column("prior ensemble mean")) ** 2 / used.error_variances).sum() / 2
+    assert float(Path("var3d_iterations.csv").read_text().split()[-1].split(",")[6]) == pytest.approx(cost, rel=1e-3)
 
 
 def test_a_single_state_cycles_on_lorenz_96(command):
