@@ -83,9 +83,7 @@ class Cycler:
 
     def _require_first_steps(self, kinds: list[ObsKind]) -> None:
         if kinds and not self._filter.takes_predictors:
-            group = kinds[0].settings_group
             raise DartError(
                 f"The observation kind {kinds[0].name} has a first step of its own, "
-                f"which the filter kind {self._filter.name} cannot use."
-                + (f" See whether &{group.group_name} offers another method." if group else "")
+                f"which the filter kind {self._filter.name} cannot use. {kinds[0].without_first_step}".strip()
             )

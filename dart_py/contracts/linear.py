@@ -12,6 +12,11 @@ class Linear(NamedTuple):
     tangent: Callable[[Floats], Floats]
     adjoint: Callable[[Floats], Floats]
 
+    def after(self, first: "Linear") -> "Linear":
+        return Linear(
+            lambda change: self.tangent(first.tangent(change)), lambda gradient: first.adjoint(self.adjoint(gradient))
+        )
+
     @staticmethod
     def combine(*terms: tuple[Floats, "Linear"]) -> "Linear":
         """The chain rule: the sum of some maps, each times its slopes, one an observation.

@@ -42,6 +42,8 @@ class ModelInterface(Plugin):
     """The forcing vector is these, one after the other."""
     masked: Bools | None = None
     """Set by the driver if a layout allows missing values: the elements that hold none. Fail wherever one is needed."""
+    levels_rise = False
+    """Whether level 1 is known to be the lowest, where `locations` give levels by number."""
     runs_truth = False
     """Set by the driver for a truth, which a stochastic model must not force as it does any member."""
     perturbs_by_noise = True

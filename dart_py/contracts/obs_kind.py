@@ -47,6 +47,8 @@ class ObsKind(Plugin):
     """Whether `forward` is a formula in interpolations to the observations' own locations. It then needs no adjoint."""
     predictors_form_vector: bool = False
     """Whether `predictors` are components in one unit. The regression then does not depend on their axes."""
+    without_first_step: str = ""
+    """What to tell users whose filter kind cannot use this kind's own first step."""
     trajectory_reach: int = 0
     """Seconds before and after the assimilation time within which `see_step` is called."""
 

@@ -27,6 +27,7 @@ class WrappingKind(ObsKind):
         self._inner = {name: kinds[name] for name in names if name in kinds}
         self.trajectory_reach = max(kind.trajectory_reach for kind in (self, *self._inner.values()))
         self.predictors_form_vector = any(kind.predictors_form_vector for kind in self._inner.values())
+        self.without_first_step = max((kind.without_first_step for kind in self._inner.values()), default="")
         return names
 
     def inner(self, observations: Observations) -> ObsKind:

@@ -8,6 +8,7 @@ from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import full_group_name
 from dart_py.formats.namelist_text import as_values, with_assignment
+from dart_py.plugins import Registry
 
 _SETTING = re.compile(r"\s*&?([a-z]\w*)\.([a-z]\w*)\s*(\([\d\s:]*\))?\s*=(.*)", re.I | re.A)
 
@@ -34,9 +35,13 @@ def with_overrides(text: str, overrides: Sequence[Override]) -> str:
     return text
 
 
-def require_read(namelist: Namelist, overrides: Sequence[Override]) -> None:
+def require_read(namelist: Namelist, overrides: Sequence[Override], registry: Registry) -> None:
     """Once every plugin has read its group."""
     for override in overrides:
         if override.group in namelist.unread_groups():
+            plugins = (entry.plugin for entry in registry.entries if entry.plugin.settings_group)
+            owner = next((p for p in plugins if getattr(p.settings_group, "group_name", "") == override.group), None)
             hint = suggestion(override.group, namelist.groups_read())
+            if owner:
+                hint = f" It is for the {owner.sort} {owner.name}, which &dart_py_nml does not choose."
             raise DartError(f"{override.origin}: nothing reads &{override.group}.{hint}")

@@ -1,7 +1,7 @@
 """A twin experiment in a folder: one truth, one or more runs of the filter, the summary and the report."""
 
 import json
-import logging
+import os
 import shutil
 import tempfile
 from collections.abc import Sequence
@@ -16,6 +16,7 @@ from dart_py.diagnostics.report import error_maps, render_report
 from dart_py.diagnostics.summary import Summary, Trial, summarize
 from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.diagnostics.type_scores import GridErrors, GridTruth, departures
+from dart_py.errors import DartError
 from dart_py.formats.namelist import NATURE_GROUP, Namelist
 from dart_py.formats.obs_seq import read_obs_seq
 from dart_py.plugins import Registry
@@ -27,8 +28,6 @@ from dart_py.programs.twin_inputs import make_inputs, nature_model, on_grid_of
 from dart_py.settings.programs import PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
 
-log = logging.getLogger(__name__)
-
 REPORT, SUMMARY = "report.html", "summary.json"
 _GROUPS_OF_THE_TRUTH = (TwinExperimentSettings.group_name, PerfectModelObsSettings.group_name, NATURE_GROUP)
 
@@ -37,12 +36,12 @@ class _Run:
     """One run of the filter. Making it checks its settings."""
 
     def __init__(self, label: str, namelist: Namelist, registry: Registry, overrides: Sequence[Override]) -> None:
-        self._label, self._namelist, self._registry = label, namelist, registry
+        self.label, self._namelist, self._registry = label, namelist, registry
         read_filter_settings(namelist)
         self.model = preparation.choose_model(namelist, registry)
         preparation.choose_filter_kind(namelist, registry, self.model)
         self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
-        require_read(namelist, overrides)
+        require_read(namelist, overrides, registry)
 
     def trial(self, truths: dict[int, Floats], grid_truth: GridTruth, lead: int) -> Trial:
         statistics, errors = TwinStatistics(truths), GridErrors(grid_truth, self.model, self.table, lead)
@@ -52,7 +51,7 @@ class _Run:
             errors.see_stage(stage, time, ensemble)
 
         final = filter_with(self._namelist, self._registry, see_stage).observations
-        return Trial(self._label, statistics, final, departures(self.model, self.table, final), errors.by_type)
+        return Trial(self.label, statistics, final, departures(self.model, self.table, final), errors.by_type)
 
 
 def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]) -> Summary:
@@ -66,13 +65,19 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
         for number, (label, changes) in enumerate(comparisons.items()):
             folder = Path(scratch, str(number))
             _copy_files(namelist.folder, folder)
-            changed = Namelist(with_overrides(namelist.text, changes), source=f"compare = {label}", folder=folder)
+            changed = Namelist(
+                with_overrides(namelist.text, changes), source=f"{namelist.source} with {label}", folder=folder
+            )
             others[folder] = _Run(label, changed, registry, changes)
         truths, grid_truth = _run_truth(namelist, registry, main.model, is_gridded=twin.forecast_cycles > 0)
         lead, trials = twin.forecast_cycles * twin.steps_per_cycle * main.model.time_step, []
         for folder, other in others.items():
             _copy_files(namelist.folder, folder)
-            trials.append(other.trial(truths, grid_truth, lead))
+            try:
+                trials.append(other.trial(truths, grid_truth, lead))
+            except DartError as problem:
+                cause = str(problem).replace(f"{folder}{os.sep}", "")
+                raise type(problem)(f"In the run to compare, with {other.label}: {cause}") from problem
     trials.insert(0, trial := main.trial(truths, grid_truth, lead))
     summary = summarize(title, trials)
     namelist.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")

@@ -44,6 +44,7 @@ class Wrf(TracedModel):
     settings_group = WrfSettings
     settings: WrfSettings
     perturbs_by_noise = False
+    levels_rise = True
 
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)

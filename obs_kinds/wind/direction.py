@@ -31,6 +31,7 @@ class WindDirection(WindKind):
     types = {platform + DIRECTION: "QTY_WIND_DIRECTION" for platform in PLATFORMS}
     metadata = dict.fromkeys(types, COMPASS)
     predictors_form_vector = True
+    without_first_step = "Set &wind_direction_nml method to 'angle', or to 'linear'."
     settings_group = WindSettings
     settings: WindSettings
 

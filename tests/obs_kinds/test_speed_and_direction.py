@@ -159,7 +159,7 @@ def test_refusals():
         stations(winds, pair, wind_direction={"method": "uv"}, obs_kind=listed)
     with pytest.raises(dart_py.DartError, match="far below zero"):
         stations(winds, [(SPEED, 0, -99, 1)])
-    with pytest.raises(dart_py.DartError, match="&wind_direction_nml offers another method"):
+    with pytest.raises(dart_py.DartError, match="Set &wind_direction_nml method to 'angle'"):
         stations(winds, pair, dart_py={"filter_kind": "var3d"})
 
 

@@ -15,7 +15,7 @@ from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.linear import Linear
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.filter_kinds.var3d.background import Background
-from dart_py.filter_kinds.var3d.departures import Departures
+from dart_py.filter_kinds.var3d.departures import Departures, warn_of_doubtful_types
 from dart_py.filter_kinds.var3d.inner_loop import Iterate, minimize
 from dart_py.filter_kinds.var3d.settings import Var3dSettings
 from dart_py.formats.namelist import Namelist
@@ -46,14 +46,17 @@ class Var3d(FilterKind):
             raise namelist.error(listed.group_name, "use_precomputed_fos_these_obs_types", cause)
         self._background = Background(namelist, model)
         self._rows, self._analyses, self._failures = [_COLUMNS], 0, 0
+        self._types_seen: set[str] = set()
 
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
         mean, background, settings = mean_and_spread(ensemble)[0], self._background, self.settings
         background.see_prior(ensemble, mean)
         control, increment, departures = np.zeros(background.size), np.zeros(len(mean)), Departures(window, mean)
-        first_gradient = 0.0
+        whole_root, first_gradient = background.onto(np.ones(len(mean), dtype=bool)), 0.0
+        self._look_for_trouble(window, mean, departures, whole_root)
         for loop in range(1, settings.outer_loops + 1):
-            operator = self._in_control_space(departures, window, warn=loop == 1)
+            linearized_about, (observed, touched) = departures, departures.linearized
+            operator = observed.after(background.onto(touched))
             step, iterates, converged = minimize(
                 operator,
                 departures.values,
@@ -63,11 +66,11 @@ class Var3d(FilterKind):
             )
             first_gradient = first_gradient or iterates[0].gradient_norm
             self._report(window.time, loop, iterates, converged)
-            change = background.onto(np.ones(len(mean), dtype=bool)).tangent(step)
+            change = whole_root.tangent(step)
             # Directions in light winds are far from linear, so after the first loop no step may raise the true cost.
             for length in (*(0.5**count for count in range(_MOST_HALVINGS + 1)), 0.0) if loop > 1 else (1.0,):
                 if settings.outer_loops > 1:
-                    departures = Departures(window, mean + increment + length * change)
+                    departures = Departures(window, mean + increment + length * change, linearized_about)
                 moved = control + length * step
                 if (moved @ moved + departures.values @ departures.values) / 2 <= iterates[0].cost * (1 + 1e-12):
                     break
@@ -77,18 +80,16 @@ class Var3d(FilterKind):
         ensemble += increment
         self._analyses += 1
 
-    def _in_control_space(self, departures: Departures, window: WindowPriors, *, warn: bool) -> Linear:
-        observed, touched = departures.linearized()
-        root = self._background.onto(touched)
-        operator = Linear(lambda v: observed.tangent(root.tangent(v)), lambda g: root.adjoint(observed.adjoint(g)))
-        if warn:
-            reached = operator.tangent(np.random.default_rng(0).standard_normal(self._background.size))
-            for batch in (batch for batch in window.batches if not reached[batch.positions].any()):
-                log.warning(
-                    f"In some cycle no {batch.observations.type_name} can change the analysis: the background "
-                    "covariance gives what it observes no variance, or the operator has no slope."
-                )
-        return operator
+    def _look_for_trouble(self, window: WindowPriors, mean: Floats, departures: Departures, root: Linear) -> None:
+        for batch in (batch for batch in window.batches if departures.failed[batch.positions].any()):
+            log.warning(
+                f"The forward operator of some {batch.observations.type_name} fails on the mean state, though it works "
+                "on every member. They have no weight, whatever their QC."
+            )
+        if new := {batch.observations.type_name for batch in window.batches} - self._types_seen:
+            self._types_seen |= new
+            change = root.tangent(np.random.default_rng(0).standard_normal(self._background.size))
+            warn_of_doubtful_types(window, mean, change, departures)
 
     def _report(self, time: int, loop: int, iterates: list[Iterate], converged: bool) -> None:
         days, seconds = divmod(time, SECONDS_PER_DAY)

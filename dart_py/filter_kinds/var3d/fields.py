@@ -1,6 +1,7 @@
 """The state's variables as the static covariance sees them: columns of levels, with their settings."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,8 @@ class Field:
     place_of: Ints
     level_of: Ints
     """For each element, from 0 at the surface."""
+    first_vertical: tuple[float, ...]
+    """On the sphere, the first element's vertical value and code."""
     deviation: float | None
     """None for the ensemble's."""
     scales: tuple[float, float]
@@ -49,39 +52,39 @@ class Field:
 
 def field_groups(namelist: Namelist, model: ModelInterface, default_scale: float) -> list[list[Field]]:
     """Fields that share a control variable: one name in all domains, u with v, and surface pairs. Leaders are first."""
-    settings = namelist.read(Var3dSettings)
     fields = _fields(namelist, model, default_scale)
     leaders = {field.name: field.name for field in fields}
-    followers = dict(
-        zip(
-            *(_spelt(namelist, "surface_pairs", settings.surface_pairs, list(leaders))[at::2] for at in (0, 1)),
-            strict=True,
-        )
-    )
+    pairs = _spelt(namelist, "surface_pairs", namelist.read(Var3dSettings).surface_pairs, list(leaders))
+    followers = dict(zip(pairs[::2], pairs[1::2], strict=True))
     by_name = {field.name: field for field in fields if field.name not in followers}
-    unpaired = [field for field in by_name.values() if field.bearing == 0]
-    for u in (field for field in by_name.values() if field.bearing):
-        if v := next(
-            (v for v in unpaired if (v.quantity, v.levels) == (u.quantity.replace("_U_", "_V_"), u.levels)), None
-        ):
-            if u.scales != v.scales:
-                raise _error(
-                    namelist,
-                    "length_scales",
-                    f"{u.name} and {v.name} share a streamfunction, so their scales must agree",
-                )
-            leaders[v.name] = u.name
-            unpaired.remove(v)
+    for u, v in _wind_pairs(list(by_name.values())):
+        if u.scales != v.scales:
+            cause = f"{u.name} and {v.name} share a streamfunction, so their scales must agree"
+            raise _error(namelist, "length_scales", cause)
+        leaders[v.name] = u.name
     for field in (field for field in fields if field.name in followers):
         leader = by_name.get(followers[field.name])
         if field.levels > 1 or leader is None or leader.bearing != field.bearing:
             cause = f"{field.name} must have one level, and be paired with a like variable that follows no other"
+            raise _error(namelist, "surface_pairs", cause)
+        if leader.first_vertical[1:] == (Vertical.LEVEL,) and not model.levels_rise:
+            cause = f"the levels of {leader.name} have only numbers, so which is the lowest is not known"
             raise _error(namelist, "surface_pairs", cause)
         leaders[field.name] = leaders[leader.name]
     groups: dict[str, list[Field]] = {}
     for field in sorted(fields, key=lambda field: leaders[field.name] != field.name):
         groups.setdefault(leaders[field.name], []).append(field)
     return list(groups.values())
+
+
+def _wind_pairs(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
+    """Each u with the first v that is on its levels."""
+    unpaired = [field for field in fields if field.bearing == 0]
+    for u in (field for field in fields if field.bearing):
+        wanted = u.quantity.replace("_U_", "_V_"), u.levels, u.first_vertical
+        if v := next((v for v in unpaired if (v.quantity, v.levels, v.first_vertical) == wanted), None):
+            unpaired.remove(v)
+            yield u, v
 
 
 def _fields(namelist: Namelist, model: ModelInterface, default_scale: float) -> list[Field]:
@@ -92,20 +95,26 @@ def _fields(namelist: Namelist, model: ModelInterface, default_scale: float) -> 
         raise _error(namelist, "length_scales", "on the sphere they are in radians: 100 km is 0.0157")
     if not settings.length_scales and not default_scale:
         raise _error(namelist, "length_scales", "it is needed, since cutoff is 0")
+    sorts = {v.quantity.replace("_V_", "_U_"): v.name for v in model.variables if v.name in names}
+    if len(settings.standard_deviations) == 1 < len(sorts):
+        cause = f"one value cannot suit {', '.join(sorts.values())}. List `variables`, and give each its own"
+        raise _error(namelist, "standard_deviations", cause)
     fields = []
     for layout, part in model.domains:
         for variable in (variable for variable in layout.variables if variable.name in names):
             own, at = layout.slices[variable.name], names.index(variable.name)
             elements = slice(part.start + own.start, part.start + own.stop)
-            first, place_of = distinct(horizontal(model.geometry, locations[elements]))
+            flat = horizontal(model.geometry, locations[elements])
+            first, place_of = distinct(flat)
             fields.append(
                 Field(
                     variable.name,
                     variable.quantity,
                     elements,
-                    horizontal(model.geometry, locations[elements][first]),
+                    flat[first],
                     place_of,
                     _levels(locations[elements], place_of, model.geometry.spherical),
+                    tuple(locations[elements.start, flat.shape[1] :].tolist()),
                     _entry(settings.standard_deviations, at, math.nan) if settings.standard_deviations else None,
                     (
                         _entry(settings.length_scales, at, default_scale),
@@ -117,11 +126,13 @@ def _fields(namelist: Namelist, model: ModelInterface, default_scale: float) -> 
 
 
 def _levels(locations: Floats, place_of: Ints, spherical: bool) -> Ints:
-    """Each element's rank in its column."""
-    heights = np.where(locations[:, 3] == Vertical.PRESSURE, -1, 1) * np.abs(locations[:, 2]) if spherical else place_of
+    """Each element's rank in its column. On the sphere equal heights share one, as at longitudes 0 and 360."""
+    heights = np.arange(len(locations), dtype=float)
+    if spherical:
+        heights = np.where(locations[:, 3] == Vertical.PRESSURE, -1, 1) * np.abs(locations[:, 2])
     order, counts = np.lexsort((heights, place_of)), np.bincount(place_of)
-    levels = np.empty(len(order), dtype=np.int64)
-    levels[order] = np.arange(len(order)) - (np.cumsum(counts) - counts).repeat(counts)
+    ranks, levels = np.cumsum(np.diff(heights[order], prepend=np.nan) != 0), np.empty(len(order), dtype=np.int64)
+    levels[order] = ranks - ranks[np.cumsum(counts) - counts].repeat(counts)
     return levels
 
 

@@ -1,6 +1,5 @@
 """The root of the localized ensemble covariance: each anomaly times a smooth field of its own (Lorenc 2003)."""
 
-import logging
 import math
 from typing import Any
 
@@ -14,11 +13,8 @@ from dart_py.filter_kinds.var3d.lattice import distinct, horizontal
 from dart_py.geometry.localization import GASPARI_COHN, GAUSSIAN, GAUSSIAN_RADII_A_CUTOFF, localization_weights
 from dart_py.geometry.space import NO_HEIGHT, Geometry
 
-log = logging.getLogger(__name__)
-
 _VALUES_AT_ONCE = 20_000_000
 _HEIGHTS_A_CUTOFF = 100  # closer heights count as one
-_NOTICEABLE = 0.05  # a change in a weight
 _OFF_THE_SPHERE = 2
 
 
@@ -60,12 +56,7 @@ class Localization:
             return sparse.eye_array(len(places), format="csr")
         if exact and len(places) <= roots.MOST_EXACT:
             weights = roots.among(geometry, places, lambda apart: localization_weights(apart, cutoff, function))
-            root = roots.exact_root(weights)
-            if (change := np.abs(root @ root.T - weights).max()) > _NOTICEABLE:
-                log.warning(
-                    f"This localization is no correlation, so 3D-Var changes its weights by up to {change:.1g}."
-                )
-            return root
+            return roots.exact_root(weights)
         widest = (
             math.pi if geometry.spherical else np.linalg.norm(np.minimum(np.ptp(places, axis=0), geometry.periods / 2))
         )

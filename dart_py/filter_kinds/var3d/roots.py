@@ -1,5 +1,6 @@
 """Square roots of correlations: matrices, from control variables to places, whose rows have unit length."""
 
+import logging
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,9 @@ from dart_py.arrays import Floats
 from dart_py.filter_kinds.var3d.lattice import Neighbours, largest_scale, neighbours
 from dart_py.geometry.space import Geometry
 
+log = logging.getLogger(__name__)
+
+_NOTICEABLE = 0.02  # a change in a correlation
 MOST_EXACT = 2000
 """Up to this many places, a root comes from the eigenvectors of the whole matrix."""
 # In length scales. With these, a Gaussian and its first two derivatives are right to about 1e-3, or 1e-2 at a pole.
@@ -19,12 +23,18 @@ _POWERS, _NODES_A_CUTOFF = (1.95, 1.6, 1.3), 4
 
 
 def exact_root(correlations: Floats) -> Floats:
-    """Negative eigenvalues, which no covariance has, are dropped."""
+    """Negative eigenvalues, which no correlation has, are dropped."""
     values, vectors = np.linalg.eigh(correlations)
     kept = values > 1e-13 * values[-1]
     root = vectors[:, kept] * np.sqrt(values[kept])
     norms = np.linalg.norm(root, axis=1, keepdims=True)
-    return np.divide(root, norms, out=np.zeros_like(root), where=norms > 1e-4)
+    root = np.divide(root, norms, out=np.zeros_like(root), where=norms > 1e-4)
+    if values[0] < -1e-6 and (change := np.abs(root @ root.T - correlations).max()) > _NOTICEABLE:
+        log.warning(
+            "A length scale or the localization gives weights that are no correlation, as a boxcar does, or a function "
+            f"that reaches round the domain. 3D-Var changes them by up to {change:.1g}."
+        )
+    return root
 
 
 def among(geometry: Geometry, locations: Floats, function: Callable[[Floats], Floats]) -> Floats:

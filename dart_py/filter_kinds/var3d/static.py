@@ -97,9 +97,9 @@ class StaticRoot:
 
             def work(start: int, stop: int) -> None:
                 for at, piece in enumerate(pieces[start:stop], start):
-                    product = np.zeros((piece.horizontal.shape[0], len(piece.vertical)))
-                    product.ravel()[piece.cells] = gradient[piece.elements] * piece.deviations
-                    parts[at] = (piece.horizontal.T @ product) @ piece.vertical
+                    shape = piece.horizontal.shape[0], len(piece.vertical)
+                    product = np.bincount(piece.cells, gradient[piece.elements] * piece.deviations, shape[0] * shape[1])
+                    parts[at] = (piece.horizontal.T @ product.reshape(shape)) @ piece.vertical
 
             share(work, len(pieces), cost)
             for piece, part in zip(pieces, parts, strict=True):  # in order, so that threads change no bit

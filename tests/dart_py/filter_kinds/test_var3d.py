@@ -253,6 +253,58 @@ def test_a_kind_without_an_adjoint_is_named_and_a_pointwise_one_needs_none():
     )
 
 
+def test_wrong_derivatives_are_noticed(caplog):
+    class Wrong(Square):
+        shift = 0
+
+        def tangent_linear(self, state, change, observations):
+            return change[[20]]
+
+        def adjoint(self, state, gradient, observations):
+            return gradient * (np.arange(40) == 20 + self.shift)
+
+    model, report = dart_py.load_model("lorenz_96"), dart_py.ObsSequence.from_arrays("SQUARE", [0.5], 1.0, [12.0])
+    var3d(model, np.full(40, 3.0), report, {"plugins": [Wrong]}, standard_deviations=1)
+    assert "For most SQUARE, the tangent linear is not" in caplog.text
+    with pytest.raises(dart_py.PluginError, match="not the transpose"):
+        var3d(
+            model,
+            np.full(40, 3.0),
+            report,
+            {"plugins": [type("Shifted", (Wrong,), {"shift": 1})]},
+            standard_deviations=1,
+        )
+
+
+def test_an_operator_that_fails_on_an_outer_loops_analysis_keeps_its_last_slope():
+    class Capped(Square):
+        pointwise = True
+
+        def forward(self, ensemble, observations):
+            values = self.model.interpolate(ensemble, observations.quantity, observations.locations).values
+            return np.where(values < 4, values, np.nan)
+
+    model, report = dart_py.load_model("lorenz_96"), dart_py.ObsSequence.from_arrays("SQUARE", [0.5], 1.0, [9.0])
+    result = var3d(model, np.full(40, 3.0), report, {"plugins": [Capped]}, standard_deviations=1, outer_loops=3)
+    assert result.ensemble[0, 20] == pytest.approx(6)
+
+
+def test_a_repeated_meridian_gets_one_increment_and_numbered_levels_no_surface_pair():
+    axes, lon, lat = ("lev", "lat", "lon"), np.arange(0.0, 361, 30), np.arange(-60.0, 61, 30)
+    fields = {"t": (axes, np.full((3, 5, 13), 280.0), AIR), "t2": (axes[1:], np.full((5, 13), 280.0), AIR)}
+    write("in.nc", **grid(lon, lat), lev=(("lev",), [0.1, 0.5, 0.9], {"positive": "down"}), **fields)
+    model, settings = (
+        dart_py.load_model("cf_grid", template_files=["in.nc"]),
+        {"standard_deviations": 1, "length_scales": 0.5},
+    )
+    found = covariance_with(model, model.initial_state(), 2 * 13, vertical_length_scales=1, **settings)[:195].reshape(
+        3, 5, 13
+    )
+    np.testing.assert_allclose(found[:, 2, [0, -1]].T, [np.exp([0, -0.5, -2])] * 2, atol=1e-4)
+    with pytest.raises(dart_py.DartError, match="which is the lowest is not known"):
+        covariance_with(model, model.initial_state(), 0, surface_pairs=["t2", "t"], **settings)
+
+
 def test_a_type_that_the_covariance_cannot_reach_gets_a_warning(caplog):
     model = sphere()
     var3d(
@@ -262,7 +314,7 @@ def test_a_type_that_the_covariance_cannot_reach_gets_a_warning(caplog):
         variables="t",
         standard_deviations=1,
     )
-    assert "no SAT_U_WIND_COMPONENT can change the analysis" in caplog.text
+    assert "No SAT_U_WIND_COMPONENT can change the analysis" in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -274,7 +326,12 @@ def test_a_type_that_the_covariance_cannot_reach_gets_a_warning(caplog):
         ({"length_scales": 300}, {}, "in radians"),
         ({"variables": ["u", "v"], "length_scales": [0.2, 0.3]}, {}, "their scales must agree"),
         ({"variables": ["u", "v"], "length_scales": [0.2] * 3}, {}, "one for each of the 2"),
-        ({"surface_pairs": ["t2", "u"]}, {}, "paired with a like variable"),
+        ({"variables": []}, {}, "one value cannot suit t2, v"),
+        (
+            {"variables": ["t2", "u"], "standard_deviations": [1, 1], "surface_pairs": ["t2", "u"]},
+            {},
+            "paired with a like variable",
+        ),
         ({}, {"filter": {"inf_flavor": [2, 0]}}, "no spread to inflate"),
         (
             {"ensemble_weight": 1},
@@ -286,7 +343,9 @@ def test_a_type_that_the_covariance_cannot_reach_gets_a_warning(caplog):
 def test_refusals(settings, groups, message):
     model, report = sphere(), sphere_obs([("SAT_U_WIND_COMPONENT", 5, 5, 7e4, 2, 1, 1)])
     settings = {
-        key: value for key, value in ({"standard_deviations": 1, "length_scales": 0.5} | settings).items() if value
+        key: value
+        for key, value in ({"variables": "t", "standard_deviations": 1, "length_scales": 0.5} | settings).items()
+        if value
     }
     with pytest.raises(dart_py.DartError, match=message):
         var3d(model, model.initial_state(), report, groups, **settings)
