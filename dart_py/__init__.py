@@ -18,6 +18,8 @@ from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence, read_obs_seq
 from dart_py.formats.packing import read_floats
 from dart_py.formats.state_layout import FileRole, StateLayout, StateVariable
+from dart_py.formats.state_series import StateSeries
+from dart_py.formats.text import read_file_list
 from dart_py.formats.time_axis import read_time, write_time
 from dart_py.formats.times import from_date, to_date
 from dart_py.geometry.localization import localization_weights
@@ -58,6 +60,7 @@ __all__ = [
     "PluginError",
     "Sphere",
     "StateLayout",
+    "StateSeries",
     "StateVariable",
     "Vertical",
     "WindowPriors",
@@ -69,6 +72,7 @@ __all__ = [
     "key",
     "load_model",
     "localization_weights",
+    "read_file_list",
     "read_floats",
     "read_netcdf",
     "read_obs_seq",

@@ -39,7 +39,16 @@ def run_examples(page, folder, python_path=""):
 
 
 @pytest.mark.parametrize(
-    "page", ["python.md", "plugins.md", "twin_experiments.md", "own_files.md", "wind_direction.md", "var3d.md"]
+    "page",
+    [
+        "python.md",
+        "plugins.md",
+        "twin_experiments.md",
+        "own_files.md",
+        "wind_direction.md",
+        "var3d.md",
+        "time_offsets.md",
+    ],
 )
 def test_examples_run(page, tmp_path):
     assert "FAILED" not in run_examples(DOCS / page, tmp_path)

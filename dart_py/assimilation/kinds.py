@@ -54,6 +54,7 @@ class KindTable:
 
     def __init__(self, namelist: Namelist, model: ModelInterface, classes: Sequence[type[ObsKind]]) -> None:
         instances = [IdentityKind(namelist, model), *(kind(namelist, model) for kind in classes)]
+        self.instances = instances
         self.kinds = {name: kind for kind in instances for name in kind.types}
         self.quantities = {name: kind.types[name] for name, kind in self.kinds.items()}
         self.layouts: dict[str, MetadataLayout] = {
@@ -74,6 +75,9 @@ class KindTable:
                 if name not in self.kinds:
                     raise PluginError(f"The observation kind {wrapper.name} wraps {name}, which no kind has.")
                 self.kinds[name] = wrapper
+
+    def text_outputs(self) -> dict[str, str]:
+        return {name: text for kind in self.instances for name, text in kind.text_outputs().items()}
 
     def require_known(self, namelist: Namelist, group: str, key: str, names: Iterable[str]) -> None:
         for name in names:

@@ -14,6 +14,7 @@ from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import GaussianForm, ObsKind
 from dart_py.contracts.observations import Observations
+from dart_py.contracts.wrapping_kind import WrappingKind
 from dart_py.errors import DartError, PluginError
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 from dart_py.formats.obs_seq.sequence import IDENTITY
@@ -52,6 +53,10 @@ class Operators:
             variances = observations.error_variances
             self._refuse(rows, ~(variances >= 0) | np.isinf(variances), "its error variance is negative or not finite")
             if name in self._precomputed:
+                if table.kinds[name] is not table.unwrapped[name]:
+                    raise DartError(
+                        f"The priors of {name} are precomputed, so {table.kinds[name].name} cannot act on it."
+                    )
                 few = [given is None or len(given) <= members[-1] for given in sequence.precomputed[rows]]
                 self._refuse(
                     rows, np.array(few), f"it has no external_FO block with {members[-1] + 1} precomputed values"
@@ -67,7 +72,7 @@ class Operators:
         for array in arrays:
             array.flags.writeable = False
         observations = Observations(name, self._table.quantities.get(name, ""), *arrays)
-        observations.assimilated = name not in self._table.settings.evaluated
+        observations.assimilated, observations.sequence = name not in self._table.settings.evaluated, sequence
         return observations
 
     def _metadata(self, name: str, rows: Ints) -> NDArray[Any]:
@@ -173,10 +178,17 @@ def filter_form(
 
 
 def by_kind(batches: Iterable[Batch]) -> dict[ObsKind, dict[str, Observations]]:
+    """Each kind with all the types that pass through it. One that another wraps comes before that."""
     grouped: dict[ObsKind, dict[str, Observations]] = {}
-    for batch in batches:
-        grouped.setdefault(batch.kind, {})[batch.observations.type_name] = batch.observations
-    return grouped
+    depths: dict[ObsKind, int] = {}
+    for kind, observations, *_ in batches:
+        chain = [kind]
+        while isinstance(chain[-1], WrappingKind):
+            chain.append(chain[-1].inner(observations))
+        for depth, each in enumerate(chain):
+            grouped.setdefault(each, {})[observations.type_name] = observations
+            depths[each] = max(depths.get(each, 0), depth)
+    return dict(sorted(grouped.items(), key=lambda entry: -depths[entry[0]]))
 
 
 def _rows_by_type(sequence: ObsSequence, usable: Bools) -> Iterable[tuple[str, Ints]]:

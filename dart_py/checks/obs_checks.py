@@ -28,6 +28,7 @@ from dart_py.contracts.expected import Expected
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
+from dart_py.contracts.wrapping_kind import WrappingKind
 from dart_py.errors import NotProvidedError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
@@ -103,8 +104,9 @@ class _Trial:
 
     def forward(self) -> None:
         observations, whole = self.working()
-        part = self.expected(self.ensemble[3:4], observations[::2]).values
-        require_close(part, whole[3:4, ::2], "a value depends on the other members or observations")
+        members = slice(None) if isinstance(self.kind, WrappingKind) else slice(3, 4)  # it may remember each one
+        part = self.expected(self.ensemble[members], observations[::2]).values
+        require_close(part, whole[members, ::2], "a value depends on the other members or observations")
 
     def failure(self, model: ProbeModel) -> None:
         observations = self.working()[0]

@@ -1,6 +1,6 @@
 """The contract of a filter kind."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -91,7 +91,3 @@ class FilterKind(Plugin):
     def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
         """Move the ensemble to the next assimilation time, in place."""
         forecast.advance(ensemble, forecast.start, forecast.end)
-
-    def text_outputs(self) -> Mapping[str, str]:
-        """Asked at the end of a run: files to write beside the others, by name."""
-        return {}

@@ -85,6 +85,10 @@ class ObsKind(Plugin):
         """Between two sets of expected values, as `innovation` takes it."""
         return self.innovation(second, dataclasses.replace(observations, values=first))
 
+    def displaced(self, values: Floats, changes: Floats, observations: Observations) -> Floats:
+        """Expected values after a change."""
+        return values + changes
+
     def total_error_variances(self, observations: Observations) -> Floats:
         """What an innovation is judged by: the file's error variances, and any that they leave out."""
         return observations.error_variances
@@ -115,6 +119,14 @@ class ObsKind(Plugin):
 
     def illustrate(self, figure: "Figure", prior: Floats, posterior: Floats, observation: Observations) -> str:
         """For the report: draw what an analysis did at one observation, and return a caption; or return ''."""
+        return ""
+
+    def twin_scores(self, truth: Mapping[str, str], texts: Mapping[str, str], first_time: int) -> Mapping[str, float]:
+        """For the summary: scores from the `text_outputs` of `perfect_model_obs` and of `filter`."""
+        return {}
+
+    def illustrate_twin(self, figure: "Figure", truth: Mapping[str, str], runs: Mapping[str, Mapping[str, str]]) -> str:
+        """As `illustrate`, from the same files of each run, by its label."""
         return ""
 
     # For variational filters.

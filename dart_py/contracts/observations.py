@@ -6,6 +6,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from dart_py.arrays import Bools, Floats, Ints
+from dart_py.errors import DartError
+from dart_py.formats.obs_seq import ObsSequence
 
 
 @dataclass(eq=False, slots=True)
@@ -27,9 +29,17 @@ class Observations:
     """Each observation's number in its file."""
     assimilated: bool = True
     """False if the type is only evaluated."""
+    sequence: ObsSequence | None = None
+    """All that the run has, for `column`."""
 
     def __len__(self) -> int:
         return len(self.keys)
+
+    def column(self, name: str) -> Floats:
+        """These observations' entries in a copy or QC column of their file."""
+        if self.sequence is None:
+            raise DartError(f"These observations come from no file, so they have no column {name!r}.")
+        return self.sequence.column(name)[self.sequence.rows_of(self.keys)]
 
     def __getitem__(self, rows: slice | Ints | Bools) -> "Observations":
         return Observations(
@@ -42,4 +52,5 @@ class Observations:
             self.metadata[rows],
             self.keys[rows],
             self.assimilated,
+            self.sequence,
         )

@@ -1,7 +1,7 @@
 """What the three sorts of plugin share."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -31,6 +31,10 @@ class Plugin:
     def generator(self) -> "np.random.Generator":
         """Random numbers of this plugin's own, repeatable through `&dart_py_nml seed`."""
         return np.random.default_rng([self.namelist.read(DartPySettings).seed, *self.name.encode()])
+
+    def text_outputs(self) -> Mapping[str, str]:
+        """Asked of kinds and filters at the end of a run: files to write beside the others, by name."""
+        return {}
 
     def lacks(self, what: str) -> NotProvidedError:
         return NotProvidedError(f"The {self.sort} {self.name} has no {what}, which this run needs.")

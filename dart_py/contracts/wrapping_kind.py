@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 
 class WrappingKind(ObsKind):
-    """Passes every call on to the kind that had the type. A subclass writes `wrapped_types`, and what differs."""
+    """Passes every call on to the kind that had the type. A subclass writes `wrapped_types`, and what differs.
+
+    The driver itself calls `see_step` and `begin_window` of the inner kinds, and before this one's.
+    """
 
     _inner: Mapping[str, ObsKind] = {}
 
@@ -25,28 +28,16 @@ class WrappingKind(ObsKind):
     def wrap(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:
         names = list(self.wrapped_types(kinds))
         self._inner = {name: kinds[name] for name in names if name in kinds}
-        self.trajectory_reach = max(kind.trajectory_reach for kind in (self, *self._inner.values()))
         self.predictors_form_vector = any(kind.predictors_form_vector for kind in self._inner.values())
         self.without_first_step = max((kind.without_first_step for kind in self._inner.values()), default="")
         return names
 
+    @property
+    def takes_over_any(self) -> bool:
+        return bool(self._inner)
+
     def inner(self, observations: Observations) -> ObsKind:
         return self._inner[observations.type_name]
-
-    def _by_inner(self, observations: Mapping[str, Observations]) -> dict[ObsKind, dict[str, Observations]]:
-        grouped: dict[ObsKind, dict[str, Observations]] = {}
-        for name, batch in observations.items():
-            grouped.setdefault(self._inner[name], {})[name] = batch
-        return grouped
-
-    def see_step(self, ensemble: Floats, time: int, window_time: int, coming: Mapping[str, Observations]) -> None:
-        for kind, own in self._by_inner(coming).items():
-            if kind.trajectory_reach and abs(time - window_time) <= kind.trajectory_reach:
-                kind.see_step(ensemble, time, window_time, own)
-
-    def begin_window(self, ensemble: Floats, time: int, observations: Mapping[str, Observations]) -> None:
-        for kind, own in self._by_inner(observations).items():
-            kind.begin_window(ensemble, time, own)
 
     def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
         return self.inner(observations).validate(observations)
@@ -62,6 +53,9 @@ class WrappingKind(ObsKind):
 
     def innovation(self, mean: Floats, observations: Observations) -> Floats:
         return self.inner(observations).innovation(mean, observations)
+
+    def displaced(self, values: Floats, changes: Floats, observations: Observations) -> Floats:
+        return self.inner(observations).displaced(values, changes, observations)
 
     def total_error_variances(self, observations: Observations) -> Floats:
         return self.inner(observations).total_error_variances(observations)

@@ -1,6 +1,6 @@
-"""The pictures that observation kinds draw of their own part in a twin experiment's first analysis."""
+"""The pictures that observation kinds draw of their own part in a twin experiment."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from dart_py.assimilation.windows import Window
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.diagnostics import plots
+from dart_py.diagnostics.summary import Trial
 from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.formats.obs_seq import ObsSequence
 
 
-def illustrations(
+def at_first_analysis(
     model: ModelInterface, table: KindTable, final: ObsSequence, statistics: TwinStatistics
 ) -> Iterator[plots.Picture]:
     """For each type, at the assimilated observation with the largest innovation."""
@@ -30,3 +31,11 @@ def illustrations(
         if caption := kind.illustrate(figure, prior, posterior, observations[chosen : chosen + 1]):
             title = f"{observations.type_name}: the first cycle's largest innovation"
             yield plots.Picture(title, caption, plots.png(figure))
+
+
+def comparisons(table: KindTable, truth_texts: Mapping[str, str], trials: Sequence[Trial]) -> Iterator[plots.Picture]:
+    """The kinds' pictures of all the runs together."""
+    for kind in (kind for kind in table.instances if type(kind).illustrate_twin is not ObsKind.illustrate_twin):
+        figure = plots.new_figure(3.9)
+        if caption := kind.illustrate_twin(figure, truth_texts, {trial.label: trial.texts for trial in trials}):
+            yield plots.Picture(kind.name.replace("_", " ").capitalize(), caption, plots.png(figure))

@@ -18,7 +18,7 @@ from dart_py.formats.times import SECONDS_PER_DAY
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 _BLUE, _ORANGE = "#0072B2", "#D55E00"
-_COLOURS = (_BLUE, _ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
+COLOURS = (_BLUE, _ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222")
 
 
 class Picture(NamedTuple):
@@ -35,7 +35,7 @@ def error_and_spread(trials: Sequence[Trial]) -> bytes:
     """With several runs, each has a colour, and spreads are dashed."""
     figure = new_figure(4.6)
     panels = figure.subplots(2, sharex=True, sharey=True)
-    for (label, statistics, *_), colour in zip(trials, cycle(_COLOURS)):
+    for (label, statistics, *_), colour in zip(trials, cycle(COLOURS)):
         spread_style = {"color": colour, "linestyle": "--"} if len(trials) > 1 else {"color": _ORANGE}
         for axes, side in zip(panels, statistics.rmse, strict=True):
             _draw(axes, statistics.times, statistics.rmse[side], f"RMSE, {label}" if label else "RMSE", color=colour)
@@ -54,7 +54,7 @@ def grid_errors(trials: Sequence[Trial]) -> bytes:
     panels = figure.subplots(len(names), len(ERRORS), sharex=True, sharey="row", squeeze=False)
     for name, row in zip(names, panels, strict=True):
         for of, axes in zip(ERRORS, row, strict=True):
-            for trial, colour in zip(trials, cycle(_COLOURS)):
+            for trial, colour in zip(trials, cycle(COLOURS)):
                 series = trial.grid_errors[name][of]
                 _draw(axes, list(series), list(series.values()), trial.label or "RMSE", color=colour)
             _tidy(axes, "model time (days)" * (name == names[-1]), "")

@@ -1,6 +1,6 @@
 """`summary.json`, and the same figures as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -29,10 +29,13 @@ class Trial(NamedTuple):
     final: ObsSequence
     departures: dict[str, Departures]
     grid_errors: dict[str, dict[str, dict[int, float]]]
+    texts: Mapping[str, str]
+    """The plugins' own files."""
+    kind_scores: dict[str, float]
 
 
 class Scores(TypedDict):
-    """Errors and spreads are means over all cycles."""
+    """Errors and spreads are means over the scored cycles."""
 
     settings: str
     prior_rmse: float
@@ -41,12 +44,14 @@ class Scores(TypedDict):
     posterior_spread: float
     observations_by_qc: dict[str, int]
     by_type: dict[str, dict[str, float | None]]
+    kind_scores: dict[str, float]
 
 
 class Summary(Scores):
     format_version: int
     case: str
     cycles: int
+    unscored_cycles: int
     members: int
     compared: list[Scores]
 
@@ -58,6 +63,7 @@ def summarize(case: str, trials: Sequence[Trial]) -> Summary:
         format_version=1,
         case=case,
         cycles=len(statistics.times),
+        unscored_cycles=statistics.unscored,
         members=len(statistics.ranks) - 1,
         **_scores(trials[0]),
         compared=[_scores(trial) for trial in trials[1:]],
@@ -68,26 +74,33 @@ def _scores(trial: Trial) -> Scores:
     values, counts = np.unique(trial.final.column(DART_QC_NAME), return_counts=True)
     by_type = {name: departures._asdict() for name, departures in trial.departures.items()}
     for name, errors in trial.grid_errors.items():
-        means = {f"{of}_error": float(np.mean([*series.values()])) if series else None for of, series in errors.items()}
+        kept = {
+            of: [size for time, size in series.items() if time >= trial.statistics.first_scored]
+            for of, series in errors.items()
+        }
+        means = {f"{of}_error": float(np.mean(sizes)) if sizes else None for of, sizes in kept.items()}
         by_type.setdefault(name, {}).update(means)
     return Scores(
         settings=trial.label,
-        prior_rmse=float(np.mean(trial.statistics.rmse["prior"])),
-        posterior_rmse=float(np.mean(trial.statistics.rmse["posterior"])),
-        prior_spread=float(np.mean(trial.statistics.spread["prior"])),
-        posterior_spread=float(np.mean(trial.statistics.spread["posterior"])),
+        prior_rmse=float(np.mean(trial.statistics.rmse["prior"][trial.statistics.unscored :])),
+        posterior_rmse=float(np.mean(trial.statistics.rmse["posterior"][trial.statistics.unscored :])),
+        prior_spread=float(np.mean(trial.statistics.spread["prior"][trial.statistics.unscored :])),
+        posterior_spread=float(np.mean(trial.statistics.spread["posterior"][trial.statistics.unscored :])),
         observations_by_qc={str(int(value)): int(count) for value, count in zip(values, counts, strict=True)},
         by_type=by_type,
+        kind_scores=trial.kind_scores,
     )
 
 
 def state_table(summary: Summary) -> list[list[str]]:
     """Rows of text, the heads first."""
-    rows = [["", "RMSE", "spread"]]
+    own = list(summary["kind_scores"])
+    rows = [["", "RMSE", "spread", *(name.replace("_", " ") for name in own)]]
     for run in (summary, *summary["compared"]):
         label = f", {run['settings']}" * bool(run["settings"])
-        rows.append([f"prior{label}", _text(run["prior_rmse"]), _text(run["prior_spread"])])
+        rows.append([f"prior{label}", _text(run["prior_rmse"]), _text(run["prior_spread"]), *[""] * len(own)])
         rows.append([f"posterior{label}", _text(run["posterior_rmse"]), _text(run["posterior_spread"])])
+        rows[-1] += [_text(run["kind_scores"].get(name)) for name in own]
     return rows
 
 
@@ -104,16 +117,32 @@ def type_table(summary: Summary) -> list[list[str]]:
 
 
 def _text(value: float | None) -> str:
-    return "-" if value is None else str(value) if isinstance(value, int) else f"{value:.4g}"
+    return (
+        "-"
+        if value is None
+        else str(value)
+        if isinstance(value, int)
+        else f"{value:.4g}"
+        if abs(value) < 9999
+        else f"{value:.0f}"
+    )
+
+
+def scored(summary: Summary) -> str:
+    unscored, cycles = summary["unscored_cycles"], summary["cycles"]
+    return f"Means over cycles {unscored + 1} to {cycles}" if unscored else f"Means over {cycles} cycles"
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return [
+        (
+            label.ljust(first) + "".join(cell.rjust(width + 3) for cell, width in zip(cells, widths, strict=True))
+        ).rstrip()
+        for label, *cells in rows
+    ]
 
 
 def summary_text(summary: Summary) -> str:
-    lines = ["", f"Means over {summary['cycles']} cycles"]
-    for rows in (state_table(summary), *[type_table(summary)] * bool(summary["compared"])):
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines += [
-            label.ljust(first) + "".join(cell.rjust(width + 3) for cell, width in zip(cells, widths, strict=True))
-            for label, *cells in rows
-        ]
-        lines.append("")
-    return "\n".join(lines)
+    lines = ["", scored(summary), *aligned(state_table(summary)), ""]
+    return "\n".join([*lines, *aligned(type_table(summary)), ""] if summary["compared"] else lines)

@@ -13,8 +13,10 @@ _SIDES = {"preassim": "prior", "analysis": "posterior"}
 class TwinStatistics:
     """Listens to `filter`, so it needs none of its files."""
 
-    def __init__(self, truths: dict[int, Floats]) -> None:
-        self._truths = truths
+    def __init__(self, truths: dict[int, Floats], unscored: int = 0) -> None:
+        self._truths, self.unscored = truths, unscored
+        self.first_scored = sorted(truths)[unscored]
+        """A time."""
         self.times: list[int] = []
         self.rmse: dict[str, list[float]] = {side: [] for side in _SIDES.values()}
         """Of the ensemble mean, over the elements, at each time."""
@@ -38,16 +40,19 @@ class TwinStatistics:
         self.spread[side].append(float(np.sqrt(np.mean(spread**2))))
         if side not in self.first_ensembles:
             self.first_ensembles[side] = ensemble.copy()
+        if side == "prior":
+            self.times.append(time)
+        if time < self.first_scored:
+            return
         if side == "posterior":
             self._squares = self._squares + np.array([mean - truth, spread]) ** 2
         else:
             ranks = np.bincount((ensemble < truth).sum(axis=0), minlength=len(ensemble) + 1)
-            self.ranks = self.ranks + ranks if self.times else ranks
-            self.times.append(time)
+            self.ranks = self.ranks + ranks if len(self.ranks) else ranks
 
     def fields(self) -> dict[str, Floats]:
         """Root mean squares over the cycles, element by element."""
-        error, spread = np.sqrt(np.asarray(self._squares) / len(self.times))
+        error, spread = np.sqrt(np.asarray(self._squares) / (len(self.times) - self.unscored))
         variability = np.std([self._truths[time] for time in self.times], axis=0)
         fields = {"truth's variability": variability, "posterior RMSE": error}
         return fields | {"posterior spread": spread} if spread.any() else fields

@@ -75,6 +75,8 @@ class StateLayout:
     """If so, missing values are NaN in what is read and written. If not, they are refused."""
     updates_series = False
     """Whether a final single file that exists is updated, by `update_series`. DART replaces it."""
+    record = -1
+    """Which of a file's times `read` and `read_time` take. `StateSeries` sets it, on a copy."""
 
     def __init__(self, variables: Sequence[StateVariable], describe: Callable[["Dataset"], None] | None = None) -> None:
         """`describe` adds the model's coordinates and attributes to a new file."""
@@ -149,7 +151,7 @@ class StateLayout:
             name = self.stored_name(dataset, variable) + suffix
             if copy_name and not variable.updated and name not in dataset.variables:
                 continue  # DART leaves these out of its inflation files
-            stored, index, order = self.locate(dataset, path, variable, name)
+            stored, index, order = self.locate(dataset, path, variable, name, self.record)
             if not stored.size:
                 raise DartError(f"{path}: variable {name} has no records.")
             for row, record in enumerate(self._records_to_read(stored, path, len(into), single_file)):
@@ -182,7 +184,7 @@ class StateLayout:
         """The file's last time. None means that the states belong to no one time."""
         if TIME not in dataset.variables:
             raise DartError(f"{path}: it has no {TIME} to read. Set init_time_days and init_time_seconds.")
-        return time_axis.read_time(dataset[TIME], path, default_calendar="none")
+        return time_axis.read_time(dataset[TIME], path, "none", self.record)
 
     # Writing one state to a file.
 

@@ -42,11 +42,11 @@ def to_days(time: int) -> float:
     return days
 
 
-def read_time(variable: Any, path: Path, default_calendar: str = "standard") -> int:
-    """The variable's last value, in seconds since day 0."""
+def read_time(variable: Any, path: Path, default_calendar: str = "standard", record: int = -1) -> int:
+    """One value, by default the last, in seconds since day 0."""
     if not variable.size or np.dtype(variable.dtype).kind not in "fiu":
         raise DartError(f"{path}: {variable.name} holds no time. {_ADVICE}")
-    values, absent = packing.unpack(variable, np.ravel(variable[...])[-1:])
+    values, absent = packing.unpack(variable, np.ravel(variable[record if variable.ndim else ...])[-1:])
     value, (units, calendar, unit) = float(values[0]), _axis(variable, path, default_calendar)
     if absent is not None or abs(value) * unit >= 2**31 * SECONDS_PER_DAY:
         raise DartError(f"{path}: {variable.name}, {value}, is missing or out of range. {_ADVICE}")

@@ -31,6 +31,21 @@ def shipped_case(name: str) -> Path:
     return cases[name]
 
 
+def find_case(name: str) -> Path:
+    """A folder with an input.nml, or else a shipped case."""
+    if (Path(name) / NAMELIST_NAME).is_file():
+        return Path(name)
+    if Path(name).is_dir() and name not in shipped_cases():
+        raise DartError(f"{name}: this folder has no {NAMELIST_NAME}.")
+    return shipped_case(name)
+
+
+def refuse_to_replace(files: Iterable[Path], folder: Path) -> None:
+    for path in files:
+        if (folder / path.name).exists() and (folder / path.name).read_bytes() != path.read_bytes():
+            raise DartError(f"{path}: this run would replace a file that no run made. Give --out another folder.")
+
+
 def own_files(folder: Path, *, with_copies: bool = True) -> list[Path]:
     """The files at the top of a folder, less the unedited ones that dart-py made, and maybe those that it copied."""
     record = _read_record(folder)

@@ -48,15 +48,25 @@ def perfect_model_obs_command() -> None:
 @click.argument("case")
 @click.option("--out", type=click.Path(path_type=Path), metavar="DIR", help="Where to write. Default: ./CASE_run.")
 @click.option("--set", "settings", multiple=True, metavar="GROUP.KEY=VALUE", help="Change a namelist key.")
-def run_command(case: str, out: Path | None, settings: tuple[str, ...]) -> None:
+@click.option("--sweep", "sweeps", multiple=True, metavar="GROUP.KEY=A,B,...", help="Run every combination of these.")
+@click.option("--jobs", type=click.IntRange(1), help="Runs of a sweep at a time. Default: one for each core.")
+def run_command(
+    case: str, out: Path | None, settings: tuple[str, ...], sweeps: tuple[str, ...], jobs: int | None
+) -> None:
     """Run a twin experiment, from the truth to a report.
 
     CASE is a shipped case, such as lorenz_96, or a folder with an input.nml.
     """
     from dart_py.programs.run import run_case
+    from dart_py.programs.sweep import sweep_case
 
+    if jobs and not sweeps:
+        raise click.UsageError("--jobs is for --sweep.")
     with speaking():
-        run_case(case, out, settings)
+        if sweeps:
+            sweep_case(case, out, settings, sweeps, jobs)
+        else:
+            run_case(case, out, settings)
 
 
 @main.command("init")

@@ -38,6 +38,7 @@ from dart_py.programs.run_files import (
     start_time,
     state_paths,
     text_inputs,
+    write_texts,
 )
 from dart_py.programs.stage_files import StageFiles
 from dart_py.settings.programs import STAGES, FilterSettings
@@ -56,7 +57,7 @@ class FilterResult:
     observations: ObsSequence
     """What `obs_seq.final` holds."""
     texts: Mapping[str, str] = field(default_factory=dict)
-    """The filter kind's own files, by name."""
+    """The plugins' own files, by name."""
 
 
 def run_filter(
@@ -141,9 +142,8 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
         sequences.write(final, obs_draft, obs_out)
         stages.finish()
         failures.write()
-        texts = filter_kind.text_outputs()
-        for name, text in texts.items():
-            outputs.draft(namelist.path(name)).write_text(text, encoding="utf-8")
+        texts = {**table.text_outputs(), **filter_kind.text_outputs()}
+        write_texts(namelist, outputs, texts)
     obs_space.warn_of_suspect_types()
     counts = (f"{count} {qc.meaning} ({qc:d})" for qc, count in obs_space.counts().items())
     log.info(f"DART QC: {'; '.join(counts)}.")

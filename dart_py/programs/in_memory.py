@@ -100,7 +100,12 @@ def analyse(
         time = window.time
     obs_space.warn_of_suspect_types()
     final = obs_space.final_sequence(observations)
-    return FilterResult(gaps.first_members(gaps.ensemble, len(states)), time, final, filter_kind.text_outputs())
+    return FilterResult(
+        gaps.first_members(gaps.ensemble, len(states)),
+        time,
+        final,
+        {**table.text_outputs(), **filter_kind.text_outputs()},
+    )
 
 
 def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]) -> Namelist:

@@ -34,6 +34,7 @@ from dart_py.programs.run_files import (
     start_time,
     state_paths,
     text_inputs,
+    write_texts,
 )
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import PerfectModelObsSettings
@@ -46,10 +47,13 @@ TruthListener = Callable[[int, Floats], None]
 def run_perfect_model_obs(folder: str | os.PathLike[str] = ".", *, plugins: Iterable[type[Plugin]] = ()) -> ObsSequence:
     """Run `perfect_model_obs` in a work directory, write its outputs there, and return the observations."""
     namelist = Namelist.from_file(Path(folder) / preparation.NAMELIST_NAME)
-    return perfect_model_obs_with(namelist, Registry.for_namelist(namelist, plugins).require_sound(), None)
+    return perfect_model_obs_with(namelist, Registry.for_namelist(namelist, plugins).require_sound(), None)[0]
 
 
-def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: TruthListener | None) -> ObsSequence:
+def perfect_model_obs_with(
+    namelist: Namelist, registry: Registry, on_truth: TruthListener | None
+) -> tuple[ObsSequence, dict[str, str]]:
+    """The observations, and the plugins' own files."""
     namelist = namelist.for_truth()
     settings = namelist.read(PerfectModelObsSettings)
     for group in preparation.SHARED_GROUPS:
@@ -96,12 +100,13 @@ def perfect_model_obs_with(namelist: Namelist, registry: Registry, on_truth: Tru
         if history:
             history.flush()
         failures.write()
+        write_texts(namelist, outputs, texts := table.text_outputs())
     if valueless := np.count_nonzero(synthesizer.failure_qc):
         log.warning(
             f"{valueless} of {len(observed)} observations have no value: QC 1000 if their type is not listed in "
             "&obs_kind_nml, or above that if their forward operator failed."
         )
-    return observed
+    return observed, texts
 
 
 def _initial_truth(

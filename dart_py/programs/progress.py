@@ -12,7 +12,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 @contextlib.contextmanager
-def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
+def progress(title: str, total: int, unit: str = "cycle") -> Iterator[Callable[[], None]]:
     """Gives a function to call after each cycle. Nothing shows unless dart-py's INFO messages do."""
     if log.isEnabledFor(logging.INFO) and sys.stdout is not None and sys.stdout.isatty():
         from rich.progress import MofNCompleteColumn, Progress
@@ -27,7 +27,7 @@ def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
         nonlocal done, last_line
         done += 1
         if done == total or time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
-            log.info(f"{title}: cycle {done} of {total}")
+            log.info(f"{title}: {unit} {done} of {total}")
             last_line = time.monotonic()
 
     yield advance

@@ -6,17 +6,16 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dart_py.diagnostics.summary import Summary, summary_text
-from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import spell
 from dart_py.formats.namelist_text import with_assignment
 from dart_py.programs.cases import (
     RECORD_NAME,
     building,
+    find_case,
     made_files,
     own_files,
-    shipped_case,
-    shipped_cases,
+    refuse_to_replace,
     write_record,
 )
 from dart_py.programs.overrides import Override, with_overrides
@@ -29,12 +28,10 @@ from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 log = logging.getLogger(__name__)
 
 
-def run_case(name: str, destination: Path | None, settings: Sequence[str]) -> Summary:
+def run_case(name: str, destination: Path | None, settings: Sequence[str], *, with_report: bool = True) -> Summary:
     """`name` is a folder with an input.nml, or else a shipped case. `settings` are GROUP.KEY=VALUE."""
-    is_folder = (Path(name) / NAMELIST_NAME).is_file()
-    if Path(name).is_dir() and not is_folder and name not in shipped_cases():
-        raise DartError(f"{name}: this folder has no {NAMELIST_NAME}.")
-    case = Path(name) if is_folder else shipped_case(name)
+    case = find_case(name)
+    is_folder = case == Path(name)
     title = case.resolve().name
     destination = destination or Path(f"{title}_run")
     log.info(f"Case: {'the folder ' * is_folder}{name}.")
@@ -51,10 +48,10 @@ def run_case(name: str, destination: Path | None, settings: Sequence[str]) -> Su
         copied = set(folder.iterdir())
         at_risk = own_files(destination, with_copies=False) if destination.is_dir() else []
         at_risk = [path for path in at_risk if not (in_place and path.name == NAMELIST_NAME)]
-        _refuse_to_replace(at_risk, folder)
+        refuse_to_replace(at_risk, folder)
 
-        summary = run_experiment(namelist, title, overrides)
-        _refuse_to_replace(at_risk, folder)
+        summary = run_experiment(namelist, title, overrides, with_report=with_report)
+        refuse_to_replace(at_risk, folder)
         stale = [path for path in made_files(destination) if not (folder / path.name).exists()]
         # In place, the case's own files stay the user's. Elsewhere they are copies that a rerun may replace.
         write_record(folder, set(folder.iterdir()) - copied, () if in_place else copied)
@@ -108,9 +105,3 @@ def _with_plugins_found(namelist: Namelist, case: Path) -> str:
         if tuple(found) == names
         else with_assignment(namelist.text, "dart_py_nml", "plugins", spell(found))
     )
-
-
-def _refuse_to_replace(files: Sequence[Path], folder: Path) -> None:
-    for path in files:
-        if (folder / path.name).exists() and (folder / path.name).read_bytes() != path.read_bytes():
-            raise DartError(f"{path}: this run would replace a file that no run made. Give --out another folder.")

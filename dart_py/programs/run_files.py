@@ -1,7 +1,7 @@
 """The files that `filter` and `perfect_model_obs` handle alike."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -89,6 +89,11 @@ def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
     lists = [name for side in ("input", "output") for name in getattr(settings, f"{side}_state_file_list", ())]
     names = [NAMELIST_NAME, *lists, namelist.read(AlgorithmInfoSettings).qceff_table_filename]
     return [namelist.path(name) for name in (*names, *namelist.read(DartPySettings).plugins) if name]
+
+
+def write_texts(namelist: Namelist, outputs: Outputs, texts: Mapping[str, str]) -> None:
+    for name, text in texts.items():
+        outputs.draft(namelist.path(name)).write_text(text, encoding="utf-8")
 
 
 def start_time(

@@ -6,12 +6,13 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from dart_py.arrays import MISSING, Floats
 from dart_py.assimilation.kinds import KindTable
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
-from dart_py.diagnostics.illustrations import illustrations
+from dart_py.diagnostics import illustrations
 from dart_py.diagnostics.report import error_maps, render_report
 from dart_py.diagnostics.summary import Summary, Trial, summarize
 from dart_py.diagnostics.twin_statistics import TwinStatistics
@@ -32,6 +33,12 @@ REPORT, SUMMARY = "report.html", "summary.json"
 _GROUPS_OF_THE_TRUTH = (TwinExperimentSettings.group_name, PerfectModelObsSettings.group_name, NATURE_GROUP)
 
 
+class _Truth(NamedTuple):
+    states: dict[int, Floats]
+    on_grid: GridTruth
+    texts: dict[str, str]
+
+
 class _Run:
     """One run of the filter. Making it checks its settings."""
 
@@ -43,18 +50,30 @@ class _Run:
         self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
         require_read(namelist, overrides, registry)
 
-    def trial(self, truths: dict[int, Floats], grid_truth: GridTruth, lead: int) -> Trial:
-        statistics, errors = TwinStatistics(truths), GridErrors(grid_truth, self.model, self.table, lead)
+    def trial(self, truth: _Truth) -> Trial:
+        twin = self._namelist.read(TwinExperimentSettings)
+        if twin.unscored_cycles >= len(truth.states):
+            raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
+        lead = twin.forecast_cycles * twin.steps_per_cycle * self.model.time_step
+        statistics = TwinStatistics(truth.states, twin.unscored_cycles)
+        errors = GridErrors(truth.on_grid, self.model, self.table, lead)
 
         def see_stage(stage: str, time: int, ensemble: Floats) -> None:
             statistics.see_stage(stage, time, ensemble)
             errors.see_stage(stage, time, ensemble)
 
-        final = filter_with(self._namelist, self._registry, see_stage).observations
-        return Trial(self.label, statistics, final, departures(self.model, self.table, final), errors.by_type)
+        result = filter_with(self._namelist, self._registry, see_stage)
+        own: dict[str, float] = {}
+        for kind in self.table.instances:
+            own.update(kind.twin_scores(truth.texts, result.texts, statistics.first_scored))
+        final = result.observations
+        by_type = departures(
+            self.model, self.table, final[2 * (final.times - statistics.first_scored) > -self.model.time_step]
+        )
+        return Trial(self.label, statistics, final, by_type, errors.by_type, result.texts, own)
 
 
-def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]) -> Summary:
+def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override], *, with_report: bool) -> Summary:
     registry, twin = Registry.for_namelist(namelist).require_sound(), namelist.read(TwinExperimentSettings)
     read_filter_settings(namelist)
     comparisons = _comparisons(namelist)
@@ -69,29 +88,31 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
                 with_overrides(namelist.text, changes), source=f"{namelist.source} with {label}", folder=folder
             )
             others[folder] = _Run(label, changed, registry, changes)
-        truths, grid_truth = _run_truth(namelist, registry, main.model, is_gridded=twin.forecast_cycles > 0)
-        lead, trials = twin.forecast_cycles * twin.steps_per_cycle * main.model.time_step, []
+        truth, trials = _run_truth(namelist, registry, main.model, is_gridded=twin.forecast_cycles > 0), []
         for folder, other in others.items():
             _copy_files(namelist.folder, folder)
             try:
-                trials.append(other.trial(truths, grid_truth, lead))
+                trials.append(other.trial(truth))
             except DartError as problem:
                 cause = str(problem).replace(f"{folder}{os.sep}", "")
                 raise type(problem)(f"In the run to compare, with {other.label}: {cause}") from problem
-    trials.insert(0, trial := main.trial(truths, grid_truth, lead))
+    trials.insert(0, trial := main.trial(truth))
     summary = summarize(title, trials)
     namelist.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
+    if not with_report:
+        return summary
     pictures = [
         *error_maps(main.model, trial.final, trial.statistics),
-        *illustrations(main.model, main.table, trial.final, trial.statistics),
+        *illustrations.at_first_analysis(main.model, main.table, trial.final, trial.statistics),
     ]
-    namelist.path(REPORT).write_text(render_report(summary, trials, namelist.text, pictures), encoding="utf-8")
+    page = render_report(
+        summary, trials, namelist.text, illustrations.comparisons(main.table, truth.texts, trials), pictures
+    )
+    namelist.path(REPORT).write_text(page, encoding="utf-8")
     return summary
 
 
-def _run_truth(
-    namelist: Namelist, registry: Registry, model: ModelInterface, *, is_gridded: bool
-) -> tuple[dict[int, Floats], GridTruth]:
+def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface, *, is_gridded: bool) -> _Truth:
     nature, truths = nature_model(namelist, registry), {}
     network = (
         read_obs_seq(namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)) if is_gridded else None
@@ -102,11 +123,12 @@ def _run_truth(
         truths[time] = on_grid_of(model, nature, truth[None])[0]
         grid_truth.see_truth(time, truth)
 
-    if (perfect_model_obs_with(namelist, registry, see_truth).values == MISSING).all():
+    observed, texts = perfect_model_obs_with(namelist, registry, see_truth)
+    if (observed.values == MISSING).all():
         raise namelist.error(
             "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"
         )
-    return truths, grid_truth
+    return _Truth(truths, grid_truth, texts)
 
 
 def _comparisons(namelist: Namelist) -> dict[str, list[Override]]:

@@ -7,6 +7,7 @@ from dart_py.formats.namelist_group import NamelistGroup, key
 
 class TwinExperimentSettings(NamelistGroup, name="twin_experiment_nml"):
     cycles: int = key(200, "The number of assimilation times.", minimum=1)
+    unscored_cycles: int = key(0, "The first cycles, which the time means leave out.", minimum=0)
     steps_per_cycle: int = key(1, "Model steps from one to the next.", minimum=1)
     spin_up_steps: int = key(1000, "Model steps from the model's initial state to the first truth.", minimum=0)
     initial_spread: float = key(1.0, "The standard deviation of the first ensemble, and of its mean's error.", above=0)

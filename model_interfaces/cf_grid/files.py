@@ -85,7 +85,7 @@ class CfLayout(StateLayout):
 
     def read_time(self, dataset: "Dataset", path: Path) -> int | None:
         variable = self._time_variable(dataset)
-        return None if variable is None else read_time(variable, path)
+        return None if variable is None else read_time(variable, path, record=self.record)
 
     def write_time(self, dataset: "Dataset", path: Path, time: int, record: int = -1) -> None:
         """A time that the file's units or calendar cannot express is left as it is, with a warning."""

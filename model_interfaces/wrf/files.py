@@ -106,7 +106,7 @@ class WrfLayout(StateLayout):
         if "Times" not in dataset.variables or not dataset["Times"].size:
             return super().read_time(dataset, path)
         dataset["Times"].set_auto_chartostring(False)
-        text = np.asarray(dataset["Times"][:]).tobytes()[-dataset["Times"].shape[-1] :].decode("latin-1")
+        text = np.atleast_2d(np.asarray(dataset["Times"][:]))[self.record].tobytes().decode("latin-1")
         try:
             return from_date(datetime.datetime.strptime(text[:_DATE_LENGTH], _DATE_FORMAT))
         except ValueError:

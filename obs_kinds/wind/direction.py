@@ -76,6 +76,9 @@ class WindDirection(WindKind):
         """For an ambiguous report, from the nearer of its two readings."""
         return angles.wrapped(observations.values - mean, np.where(observations.metadata["ambiguous"], 180.0, 360.0))
 
+    def displaced(self, values: Floats, changes: Floats, observations: Observations) -> Floats:
+        return np.where(changes == 0, values, angles.on_circle(values + changes))
+
     def total_error_variances(self, observations: Observations) -> Floats:
         return report_variances(observations)
 

@@ -30,8 +30,12 @@ class WindPairs(WrappingKind):
         is_needed = self._as_uv or self.settings.error_limit or self.settings.reject_pairs
         return [platform + ending for platform in PLATFORMS for ending in (SPEED, DIRECTION) if is_needed]
 
+    def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
+        if self._as_uv and isinstance(kind := self.inner(observations), WrappingKind):
+            raise DartError(f"method = 'uv' would bypass what the kind {kind.name} does to {observations.type_name}.")
+        return super().validate(observations)
+
     def begin_window(self, ensemble: Floats, time: int, observations: Mapping[str, Observations]) -> None:
-        super().begin_window(ensemble, time, observations)
         self._partners, self._prior = Partners(observations), ensemble
         for name, own in observations.items():
             other = observations.get(partner_type(name))

@@ -149,6 +149,20 @@ class ObsSequence:
         hint = suggestion(name, self.copy_names + self.qc_names)
         raise DartError(f"{self.source}: no copy or QC column is named {name!r}.{hint}")
 
+    def with_qc(self, name: str, values: ArrayLike) -> Self:
+        """With one more QC column, such as the platforms' ids."""
+        column = np.broadcast_to(as_floats(values, name), len(self))
+        names, table = (self.qc_names, self.qc) if self.qc_names else (("Quality Control",), np.zeros((len(self), 1)))
+        return dataclasses.replace(self, qc_names=(*names, name), qc=np.column_stack([table, column]))
+
+    def rows_of(self, keys: Ints) -> Ints:
+        """Where the observations with these keys are."""
+        guess = np.clip(keys - self.keys[0], 0, len(self) - 1)  # right for a file that is in order
+        if (self.keys[guess] == keys).all():
+            return guess
+        order = np.argsort(self.keys)
+        return order[self.keys.searchsorted(keys, sorter=order)]
+
     def type_name(self, kind: int) -> str:
         return IDENTITY if kind < 0 else self.type_names[kind]
 

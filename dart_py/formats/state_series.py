@@ -1,0 +1,63 @@
+"""Reading states from files that hold several times."""
+
+import contextlib
+import copy
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.errors import DartError
+from dart_py.formats.domains import Domains
+from dart_py.formats.netcdf import read_netcdf
+
+
+class StateSeries:
+    """The files stay open until `close`, or until this is dropped."""
+
+    def __init__(self, domains: Domains, paths: Sequence[Path], members: int) -> None:
+        """`paths` are those of the first domain, then the next: one a member, or one that holds all the members."""
+        each = len(paths) // len(domains)
+        if len(paths) % len(domains) or each not in (1, members):
+            raise DartError(
+                f"{paths[0]} and the files named with it are {len(paths)}. Each of the model's {len(domains)} domains "
+                f"needs one for each of {members} members, or one that holds them all."
+            )
+        self._size, self._members, self._is_single = domains.size, members, each == 1
+        stack = contextlib.ExitStack()
+        self.close = weakref.finalize(self, stack.close)
+        self._files = [
+            (copy.copy(layout), part, number, path, stack.enter_context(read_netcdf(path)))
+            for domain, (layout, part) in enumerate(domains)
+            for number, path in enumerate(paths[domain * each : (domain + 1) * each])
+        ]
+        first, *others = (self._times_in(at) for at in range(len(self._files)))
+        for path, times in zip(paths[1:], others, strict=True):
+            if times != first:
+                raise DartError(f"{path}: its times differ from those of {paths[0]}.")
+        if (np.diff(first) <= 0).any():
+            raise DartError(f"{paths[0]}: its times do not rise.")
+        self.times = np.array(first, dtype=np.int64)
+        """In seconds since day 0."""
+
+    def _times_in(self, at: int) -> list[int]:
+        layout, _, _, path, dataset = self._files[at]
+        stored = layout.locate(dataset, path, layout.variables[0])[0]
+        along = (size for name, size in zip(stored.dimensions, stored.shape, strict=True) if layout.is_time(name))
+        times = []
+        for layout.record in range(next(along, 1)):
+            if (time := layout.read_time(dataset, path)) is None:
+                raise DartError(f"{path}: it has no times.")
+            times.append(time)
+        return times
+
+    def read(self, record: int) -> Floats:
+        """The members at one of `times`, with NaN for any missing values."""
+        ensemble = np.empty((self._members, self._size))
+        for layout, part, number, path, dataset in self._files:
+            layout.record = record
+            rows = ensemble[:, part] if self._is_single else ensemble[number : number + 1, part]
+            layout.read(dataset, path, rows, single_file=self._is_single)
+        return ensemble

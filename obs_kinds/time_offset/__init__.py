@@ -1,0 +1,207 @@
+"""Observations whose times are uncertain (Gorokhovsky and Anderson). Equation numbers are that paper's."""
+
+import logging
+import math
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dart_py import (
+    Bools,
+    DartError,
+    Expected,
+    Floats,
+    GaussianForm,
+    Observations,
+    ObsKind,
+    StateSeries,
+    WrappingKind,
+    hookimpl,
+    read_file_list,
+)
+from obs_kinds.time_offset import tables
+from obs_kinds.time_offset.estimator import Estimator
+from obs_kinds.time_offset.recording import Recording
+from obs_kinds.time_offset.settings import LINEAR_METHODS, TimeOffsetSettings
+from obs_kinds.time_offset.window import Corrections
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+log = logging.getLogger(f"dart_py.{__name__}")
+
+_FAILS_AT_ANOTHER_TIME = 60  # a failure code
+_OWN_KEYS = {"mask_distance": "linear", "variant": "nonlinear"}
+
+
+class TimeOffset(WrappingKind):
+    """Takes over the types in `&time_offset_nml`, and allows for an unknown offset in their times."""
+
+    name = "time_offset"
+    settings_group = TimeOffsetSettings
+    settings: TimeOffsetSettings
+
+    def wrapped_types(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:
+        settings, step, group = self.settings, self.model.time_step, TimeOffsetSettings.group_name
+        names = [name.upper() for name in settings.obs_types if name]
+        for name in (name for name in names if name not in kinds):
+            raise self.namelist.error(group, "obs_types", f"no plugin has a forward operator for {name}")
+        given = self.namelist.keys_given(group)
+        for key in (key for key, method in _OWN_KEYS.items() if key in given and method != settings.method):
+            log.info(f"Without effect on results: &{group} {key}, which is for the method {_OWN_KEYS[key]}.")
+        if names and not (settings.limit or settings.mean_offset_seconds):
+            log.info(f"The offsets of &{group} are all 0, so the times are taken as they are.")
+            return ()
+        self._recordings: dict[str, Recording] = {}
+        self._corrections: dict[str, Corrections] = {}
+        self._estimator = Estimator(self.namelist, self.model, int(self.generator.integers(2**63)))
+        is_truth = self.model.runs_truth
+        files = (settings.truth_files if not self.model.can_advance else ()) if is_truth else settings.trajectory_files
+        self._files, self._lists = files, () if is_truth else settings.trajectory_file_list
+        if names and self.model.can_advance and not (self._files or self._lists):
+            needed = settings.limit if is_truth or settings.method not in LINEAR_METHODS else step
+            self.trajectory_reach = step * math.ceil((needed + abs(settings.mean_offset_seconds)) / step)
+        return names
+
+    def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
+        has_source = self.trajectory_reach or self._files or self._lists
+        if not has_source and (self.model.runs_truth or self.settings.method != "nocorrection"):
+            raise self.namelist.error(
+                TimeOffsetSettings.group_name,
+                "truth_files" if self.model.runs_truth else "trajectory_files",
+                f"the model {self.model.name} runs elsewhere, so its states at other times must come from files",
+            )
+        yield from super().validate(observations)
+        if not self.model.runs_truth:
+            exact = self.inner(observations).total_error_variances(observations) == 0
+            yield exact, "its error variance must be above 0 for its time to be estimated"
+
+    def see_step(self, ensemble: Floats, time: int, window_time: int, coming: Mapping[str, Observations]) -> None:
+        for name, observations in coming.items():
+            recording = self._recordings.get(name)
+            if recording is None or recording.observations is not observations or recording.times[-1] >= time:
+                recording = self._recordings[name] = self._recording(observations)
+            recording.see(ensemble, time, 2 * self.trajectory_reach // self.model.time_step + 1)
+
+    def _recording(self, observations: Observations) -> Recording:
+        return Recording(self.inner(observations), observations, is_truth=self.model.runs_truth)
+
+    def begin_window(self, ensemble: Floats, time: int, observations: Mapping[str, Observations]) -> None:
+        from_files = bool(self._files or self._lists)
+        recordings = self._read_trajectory(len(ensemble), time, observations) if from_files else self._recordings
+        self._corrections = (
+            self._estimator.correct(recordings, ensemble, time, from_files=from_files) if recordings else {}
+        )
+        self._recordings = {}
+
+    def _read_trajectory(
+        self, members: int, time: int, observations: Mapping[str, Observations]
+    ) -> dict[str, Recording]:
+        """One time after another, so that only one more ensemble is ever held."""
+        listed = (name for source in self._lists for name in read_file_list(self.namelist.path(source)))
+        paths = [self.namelist.path(name) for name in (*self._files, *listed)]
+        series = StateSeries(self.model.domains, paths, members)
+        times = np.where(np.abs(series.times - time) <= 1, time, series.times)  # a time in days can lose a second
+        if len(times) < 2 or not times[0] <= time <= times[-1]:
+            raise DartError(
+                f"{paths[0]}: it needs two or more times, round day {time // 86400}, second {time % 86400}."
+            )
+        reported = np.concatenate([each.times for each in observations.values()]) + self.settings.mean_offset_seconds
+        wanted = min(reported.min() - self.settings.limit, time), max(reported.max() + self.settings.limit, time)
+        recordings = {name: self._recording(each) for name, each in observations.items()}
+        for record in range(
+            max(times.searchsorted(wanted[0]) - 1, 0), min(times.searchsorted(wanted[1], "right") + 1, len(times))
+        ):
+            ensemble = series.read(record)
+            if self.model.masked is not None:
+                ensemble[:, self.model.masked] = 0
+            for recording in recordings.values():
+                recording.see(ensemble, int(times[record]))
+        series.close()
+        return recordings
+
+    def _corrections_of(self, observations: Observations, members: int = 0) -> Corrections | None:
+        """None before `begin_window`, as when a filter looks at the coming observations."""
+        found = self._corrections.get(observations.type_name)
+        if found is None or not len(observations):
+            return None
+        if observations is not found.observations and observations.keys[0] not in found.observations.keys:
+            return None
+        return found.of(observations, members or len(found.expected))
+
+    def _widened(self, observations: Observations) -> Observations:
+        found = self._corrections_of(observations)
+        return found.widened(observations) if found else observations
+
+    def forward(self, ensemble: Floats, observations: Observations) -> Expected | Floats:
+        result = super().forward(ensemble, observations)
+        if not (found := self._corrections_of(observations, len(ensemble))):
+            return result
+        values, status = result if isinstance(result, Expected) else Expected(result)
+        if found.failed.any():
+            later = np.broadcast_to(_FAILS_AT_ANOTHER_TIME * found.failed, values.shape)
+            status = later if status is None else np.where(status, status, later)
+        return Expected(self.inner(observations).displaced(values, found.expected, observations), status)
+
+    def total_error_variances(self, observations: Observations) -> Floats:
+        return super().total_error_variances(self._widened(observations))
+
+    def is_outlier(self, mean: Floats, spread: Floats, observations: Observations, threshold: float) -> Bools:
+        return super().is_outlier(
+            mean, spread, self._widened(observations) if threshold >= 0 else observations, threshold
+        )
+
+    def predictors(self, ensemble: Floats, observations: Observations) -> Floats | None:
+        predictors = super().predictors(ensemble, observations)
+        found = None if predictors is None else self._corrections_of(observations, len(ensemble))
+        if predictors is None or found is None or found.rows is None:
+            return predictors
+        return predictors + found.rows.transpose(2, 0, 1)
+
+    def first_step(self, prior: Floats, observation: Observations) -> Floats:
+        return super().first_step(prior, self._widened(observation))
+
+    def gaussian_form(self, ensemble: Floats, expected: Floats, observations: Observations) -> GaussianForm:
+        if not (found := self._corrections_of(observations, len(ensemble))):
+            return super().gaussian_form(ensemble, expected, observations)
+        kind, widened = self.inner(observations), found.widened(observations)
+        if found.rows is None:
+            priors = expected if found.filter_shifts is None else expected + found.filter_shifts
+            return GaussianForm(priors, observations.values, kind.total_error_variances(widened))
+        if kind.predictors(ensemble, observations[:1]) is not None:
+            return kind.gaussian_form(ensemble, expected, widened)
+        form = kind.gaussian_form(ensemble, kind.displaced(expected, -found.expected, observations), widened)
+        return form._replace(priors=form.priors + found.rows[0])
+
+    def text_outputs(self) -> Mapping[str, str]:
+        if not self.takes_over_any:
+            return {}
+        rows, settings = self._estimator.rows, self.settings
+        if self.model.runs_truth:
+            return {tables.TRUE_OFFSETS: tables.as_text(rows, with_spread=False)}
+        if rows:
+            log.info(
+                f"The estimates of {len(rows)} offsets imply a deviation of "
+                f"{tables.implied_deviation(rows, settings.mean_offset_seconds):.4g} s, where offset_sd_seconds is "
+                f"{settings.offset_sd_seconds:g}. Their mean is {np.mean([row.offset for row in rows]):.4g} s."
+            )
+        return {tables.ESTIMATES: tables.as_text(rows, with_spread=True)}
+
+    def twin_scores(self, truth: Mapping[str, str], texts: Mapping[str, str], first_time: int) -> Mapping[str, float]:
+        true, found, spreads = tables.paired(truth, texts, first_time)
+        if not len(true):
+            return {}
+        return {
+            "offset_rmse_seconds": math.sqrt(np.mean((found - true) ** 2)),
+            "offset_spread_seconds": math.sqrt(np.mean(spreads**2)),
+        }
+
+    def illustrate_twin(self, figure: "Figure", truth: Mapping[str, str], runs: Mapping[str, Mapping[str, str]]) -> str:
+        pairs = {label: found for label, texts in runs.items() if (found := tables.paired(truth, texts, 0)).size}
+        return tables.draw_estimates(figure, pairs) if pairs else ""
+
+
+@hookimpl
+def dart_py_obs_kinds() -> list[type[ObsKind]]:
+    return [TimeOffset]

@@ -1,0 +1,51 @@
+"""`&time_offset_nml`."""
+
+from collections.abc import Iterator
+
+from dart_py import NamelistGroup, key
+
+LINEAR_METHODS = ("nocorrection", "varonly", "linear", "impossible")
+# An offset of more standard deviations than this has a chance of 6e-7.
+_MOST_DEVIATIONS = 5
+
+
+class TimeOffsetSettings(NamelistGroup, name="time_offset_nml"):
+    obs_types: tuple[str, ...] = key((), "The types whose times are uncertain.")
+    method: str = key(
+        "posterior", "How the offset is allowed for.", choices=(*LINEAR_METHODS, "nonlinear", "posterior")
+    )
+    offset_sd_seconds: float = key(0.0, "The standard deviation of the true time less the reported one.", minimum=0)
+    max_offset_seconds: float = key(-1.0, "The most that an offset differs from the mean. If negative, 5 deviations.")
+    mean_offset_seconds: float = key(0.0, "The part that is known. Positive means later than reported.")
+    group_by: str = key(
+        "time", "What the reports that share an offset have in common.", choices=("time", "location", "platform")
+    )
+    platform_column: str = key("platform", "For `platform`: the name of the copy or QC column with the platforms' ids.")
+    mask_distance: float = key(
+        0.25,
+        "For `linear`: reports this near have no say in a report's shift. In the units of cutoff; none if negative.",
+    )
+    variant: str = key(
+        "paper", "For `nonlinear`: the paper's equations, or its authors' code.", choices=("paper", "authors")
+    )
+    truth_files: tuple[str, ...] = key(
+        (), "The truth at several times, a file a domain: for `impossible`, and a model that runs elsewhere."
+    )
+    trajectory_files: tuple[str, ...] = key(
+        (), "For a model that runs elsewhere: the forecast at several times, in the order of input_state_files."
+    )
+    trajectory_file_list: tuple[str, ...] = key((), "In their place: for each domain, a file that lists them.")
+
+    @property
+    def limit(self) -> float:
+        """The greatest offset from the mean that counts."""
+        most = _MOST_DEVIATIONS * self.offset_sd_seconds
+        return most if self.max_offset_seconds < 0 else min(most, self.max_offset_seconds)
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        if self.trajectory_files and self.trajectory_file_list:
+            yield "trajectory_file_list", "give this or trajectory_files, not both"
+        if not any(self.obs_types) and (self.offset_sd_seconds or self.mean_offset_seconds):
+            yield "obs_types", "it lists no type, so the offsets would apply to none"
+        if self.group_by != "platform" and self.platform_column != "platform":
+            yield "platform_column", "it needs group_by = 'platform'"

@@ -1,0 +1,163 @@
+"""One window's reports with uncertain times: their groups, and the corrections that estimates of the offsets give."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dart_py import Bools, DartError, Floats, Ints, Observations
+from obs_kinds.time_offset.group import Estimate, Group, Reports
+from obs_kinds.time_offset.recording import Recording
+from obs_kinds.time_offset.settings import TimeOffsetSettings
+from obs_kinds.time_offset.track import Track, blend, interpolation
+
+
+class Corrections(NamedTuple):
+    """For one type's reports, which lie along the last axis."""
+
+    observations: Observations
+    order: Ints
+    """That sorts their keys."""
+    expected: Floats
+    """(members, reports): to add to the values at the window's time."""
+    rows: Floats | None
+    """The same for `Recording.rows`."""
+    added_variances: Floats
+    filter_shifts: Floats | None
+    failed: Bools
+
+    def of(self, observations: Observations, members: int) -> "Corrections":
+        """For some of those reports. A filter that works on the mean state gets the mean's."""
+        chosen = self
+        if observations is not self.observations:
+            keys, order = self.observations.keys, self.order
+            columns = order[keys.searchsorted(observations.keys, sorter=order)]
+            parts: list[Any] = [each if each is None else each[..., columns] for each in self[2:]]
+            chosen = Corrections(observations, order, *parts)
+        if members == len(self.expected):
+            return chosen
+        rows = None if chosen.rows is None else chosen.rows.mean(axis=1, keepdims=True)
+        expected = chosen.expected.mean(axis=0, keepdims=True)
+        return chosen._replace(expected=expected, rows=rows, filter_shifts=None)
+
+    def widened(self, observations: Observations) -> Observations:
+        return dataclasses.replace(observations, error_variances=observations.error_variances + self.added_variances)
+
+
+class Window:
+    def __init__(
+        self, settings: TimeOffsetSettings, recordings: Mapping[str, Recording], prior: Floats, time: int
+    ) -> None:
+        """`prior` is the ensemble at `time`, after any inflation."""
+        self._settings, self._recordings = settings, recordings
+        own = list(recordings.values())
+        self._parts = [slice(*ends) for ends in pairwise([0, *accumulate(len(each.observations) for each in own)])]
+        values, self._rows = zip(*(each.finish() for each in own), strict=True)
+        times = np.array(own[0].times, dtype=float) - time
+        self._at_zero = interpolation(times, np.zeros(1))[0]
+        now = [each.expected(prior) for each in own]
+        track = Track.join([Track.of(*pair) for pair in zip(own, values, strict=True)])
+        self._anomalies_now = _joined([Track.of(r, v[None]).anomalies[0] for r, v in zip(own, now, strict=True)])
+        self._anomalies_then = _at(self._at_zero, track.anomalies)
+        squares_now, squares = (np.einsum("mr,mr->r", a, a) for a in (self._anomalies_now, self._anomalies_then))
+        variances = _joined([each.kind.total_error_variances(each.observations) for each in own])
+        has_say = _joined([each.observations.assimilated & ~each.failed for each in own])
+        self._reported = _joined([each.observations.times for each in own])
+        self.reports = Reports(
+            times,
+            track,
+            (self._reported - time).astype(float) + settings.mean_offset_seconds,
+            has_say / np.sqrt(np.maximum(variances, 1e-300)),
+            np.sqrt(np.divide(squares_now, squares, out=np.ones(len(squares)), where=squares > 1e-12 * squares_now)),
+            _joined([np.full(len(each.observations), each.is_plain) for each in own]),
+            np.concatenate([each.observations.locations for each in own]),
+        )
+        self._member_weights, self._mean_weights = np.zeros((2, *track.means.shape))
+        self._added, self._shifts = np.zeros(len(variances)), np.zeros(self._anomalies_now.shape)
+        self._has_shifts = False
+
+    @property
+    def likeness(self) -> float:
+        """The mean correlation between the prior and the forecast at the window's time."""
+        now, then = self._anomalies_now, self._anomalies_then
+        sizes = np.linalg.norm(now, axis=0) * np.linalg.norm(then, axis=0)
+        return float(np.mean((now * then).sum(axis=0)[sizes > 0] / sizes[sizes > 0])) if sizes.any() else 1.0
+
+    def groups(self, *, spherical: bool) -> Iterator[tuple[str, Ints | slice]]:
+        """Each one's label, and its reports."""
+        by = self._settings.group_by
+        if by == "location":
+            labels = self.reports.locations[:, :2] if spherical else self.reports.locations
+        elif by == "platform":
+            labels = _joined([self._platforms(each.observations) for each in self._recordings.values()])[:, None]
+        else:
+            labels = self._reported[:, None]
+        if (labels == labels[0]).all():
+            yield _label(labels[0]), slice(None)
+            return
+        distinct, numbers = np.unique(labels, axis=0, return_inverse=True)
+        order = np.argsort(numbers.ravel(), kind="stable")
+        yield from zip(
+            map(_label, distinct), np.split(order, np.cumsum(np.bincount(numbers.ravel()))[:-1]), strict=True
+        )
+
+    def _platforms(self, observations: Observations) -> Floats:
+        try:
+            return observations.column(self._settings.platform_column)
+        except DartError as problem:
+            raise DartError(f"{problem} group_by = 'platform' needs it: see platform_column.") from problem
+
+    def moved(self, group: Group) -> Floats:
+        """The change in the mean from the window's time to the middle one of a group's offsets."""
+        return group.means[1] - self._at_zero @ self.reports.track.means[:, group.columns]
+
+    def apply(self, group: Group, estimate: Estimate) -> None:
+        columns = group.columns
+        self._member_weights[:, columns] = group.over_times(estimate.member_weights) - self._at_zero[:, None]
+        if estimate.mean_weights is not None:
+            self._mean_weights[:, columns] = group.over_times(estimate.mean_weights)
+        self._added[columns] = estimate.added_variances
+        if estimate.filter_shifts is not None:
+            self._shifts[:, columns], self._has_shifts = estimate.filter_shifts, True
+
+    def corrections(self, *, inflated: bool) -> dict[str, Corrections]:
+        """Unless `inflated`, the priors have the forecast's own spread, whatever inflation the state has had."""
+        track, inflation, weights = self.reports.track, self.reports.inflation, self._member_weights
+        mean_weights = weights + self._mean_weights
+        expected = blend(weights, track.anomalies)
+        expected = expected * inflation if inflated else expected + self._anomalies_then - self._anomalies_now
+        expected += np.einsum("tr,tr->r", mean_weights, track.means)
+        found = {}
+        for (name, recording), own, rows in zip(self._recordings.items(), self._parts, self._rows, strict=True):
+            if rows is not None:
+                means = rows.mean(axis=2, keepdims=True)
+                anomalies = np.einsum("tr,tkmr->kmr", weights[:, own], rows - means) * (
+                    inflation[own] if inflated else 1
+                )
+                rows = anomalies + np.einsum("tr,tkmr->kmr", mean_weights[:, own], means)
+            observations, shifts = recording.observations, self._shifts[:, own] if self._has_shifts else None
+            found[name] = Corrections(
+                observations,
+                observations.keys.argsort(),
+                expected[:, own],
+                rows,
+                self._added[own],
+                shifts,
+                recording.failed,
+            )
+        return found
+
+
+def _at(weights: Floats, anomalies: Floats) -> Floats:
+    nearest = int(weights.argmax())
+    return anomalies[nearest] if weights[nearest] == 1 else np.tensordot(weights, anomalies, 1)
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def _label(row: Floats) -> str:
+    return " ".join(f"{value:.15g}" for value in row.tolist())
