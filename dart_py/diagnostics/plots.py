@@ -31,16 +31,23 @@ def new_figure(inches_high: float) -> Figure:
     return Figure(figsize=(9, inches_high), layout="constrained")
 
 
+def smoothing(trials: Sequence[Trial]) -> int:
+    """Cycles in a running mean, without which several long runs could not be told apart."""
+    return max(len(trials[0].statistics.times) // 25, 1) if len(trials) > 1 else 1
+
+
 def error_and_spread(trials: Sequence[Trial]) -> bytes:
     """With several runs, each has a colour, and spreads are dashed."""
-    figure = new_figure(4.6)
+    figure, window = new_figure(4.6), np.full(smoothing(trials), 1 / smoothing(trials))
     panels = figure.subplots(2, sharex=True, sharey=True)
     for (label, statistics, *_), colour in zip(trials, cycle(COLOURS)):
-        spread_style = {"color": colour, "linestyle": "--"} if len(trials) > 1 else {"color": _ORANGE}
+        style = {"color": colour, "linestyle": "--"} if len(trials) > 1 else {"color": _ORANGE}
         for axes, side in zip(panels, statistics.rmse, strict=True):
-            _draw(axes, statistics.times, statistics.rmse[side], f"RMSE, {label}" if label else "RMSE", color=colour)
-            if any(statistics.spread[side]):
-                _draw(axes, statistics.times, statistics.spread[side], "spread", **spread_style)
+            series = statistics.times, statistics.rmse[side], statistics.spread[side]
+            times, errors, spreads = (np.convolve(each, window, "valid").tolist() for each in series)
+            _draw(axes, times, errors, label or "RMSE", color=colour)
+            if any(spreads):
+                _draw(axes, times, spreads, "" if label else "spread", **style)
             _tidy(axes, "", side)
     panels[0].set_ylim(bottom=0)
     _legend(figure, panels[0])
@@ -70,7 +77,10 @@ def _draw(axes: Axes, times: Sequence[int], values: Sequence[float], label: str,
 
 
 def _legend(figure: Figure, axes: Axes) -> None:
-    legend = figure.legend(*axes.get_legend_handles_labels(), ncols=2, frameon=False, loc="outside upper right")
+    lines, labels = axes.get_legend_handles_labels()
+    legend = figure.legend(
+        lines, labels, ncols=max(90 // (max(map(len, labels)) + 6), 1), frameon=False, loc="outside upper right"
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
 

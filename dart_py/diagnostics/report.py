@@ -41,6 +41,10 @@ def render_report(
     advice = (
         "The error of the ensemble mean should be about as large as the spread." if is_ensemble else "Of the state."
     )
+    if is_ensemble and len(trials) > 1:
+        advice += " Solid lines are errors, and dashed ones spreads."
+    if (width := plots.smoothing(trials)) > 1:
+        advice += f" These are running means over {width} cycles."
     shown = [
         plots.Picture(
             "Error and spread over time" if is_ensemble else "Error over time", advice, plots.error_and_spread(trials)
@@ -56,7 +60,7 @@ def render_report(
         caption = "Over all elements and scored cycles. A U shape means too little spread; a dome, too much."
         shown.append(plots.Picture("Rank histogram", caption, plots.rank_histogram(statistics.ranks)))
     members = f"{summary['members']} members" if is_ensemble else "A single state"
-    whose = f"<p>From here on, the run is that with {escape(summary['settings'])}.</p>\n" * bool(summary["compared"])
+    whose = f"<p>From here on, the run is that with {escape(trials[0].label)}.</p>\n" * bool(summary["compared"])
     body = f"""<p>{members}, {summary["cycles"]} cycles, {total} observations.
 {escape(scored(summary))} against the truth:</p>
 {table(*state_table(summary))}

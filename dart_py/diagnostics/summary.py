@@ -1,7 +1,7 @@
 """`summary.json`, and the same figures as text."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.diagnostics.type_scores import Departures
 from dart_py.formats.obs_seq import ObsSequence
 
+STATE_SCORES = ("prior_rmse", "posterior_rmse", "prior_spread", "posterior_spread")
 TYPE_COLUMNS = {
     "reports": "reports",
     "used": "used",
@@ -92,27 +93,45 @@ def _scores(trial: Trial) -> Scores:
     )
 
 
+def short_labels(labels: Sequence[str]) -> list[str]:
+    """Each run's first setting, without its group, if that tells the runs apart."""
+    short = [label.split(";")[0].partition(".")[2].strip() for label in labels]
+    return short if len(set(short)) == len(short) else list(labels)
+
+
+def _labelled(summary: Summary) -> list[tuple[str, Scores]]:
+    runs = [summary, *summary["compared"]]
+    return list(zip(short_labels([run["settings"] for run in runs]), runs, strict=True))
+
+
 def state_table(summary: Summary) -> list[list[str]]:
     """Rows of text, the heads first."""
     own = list(summary["kind_scores"])
-    rows = [["", "RMSE", "spread", *(name.replace("_", " ") for name in own)]]
-    for run in (summary, *summary["compared"]):
-        label = f", {run['settings']}" * bool(run["settings"])
-        rows.append([f"prior{label}", _text(run["prior_rmse"]), _text(run["prior_spread"]), *[""] * len(own)])
-        rows.append([f"posterior{label}", _text(run["posterior_rmse"]), _text(run["posterior_spread"])])
-        rows[-1] += [_text(run["kind_scores"].get(name)) for name in own]
+    if not (own or summary["compared"]):
+        return [
+            ["", "RMSE", "spread"],
+            ["prior", _text(summary["prior_rmse"]), _text(summary["prior_spread"])],
+            ["posterior", _text(summary["posterior_rmse"]), _text(summary["posterior_spread"])],
+        ]
+    rows = [["", *map(heading, (*STATE_SCORES, *own))]]
+    for label, run in _labelled(summary):
+        figures: dict[str, Any] = {**run, **run["kind_scores"]}
+        rows.append([label, *(_text(figures.get(key)) for key in (*STATE_SCORES, *own))])
     return rows
+
+
+def heading(key: str) -> str:
+    return key.replace("_", " ").replace("rmse", "RMSE").replace(" seconds", " (s)")
 
 
 def type_table(summary: Summary) -> list[list[str]]:
     """Rows of text, the heads first. Each type has a row for each run."""
-    runs = [summary, *summary["compared"]]
     columns = [key for key in TYPE_COLUMNS if any(key in scores for scores in summary["by_type"].values())]
     rows = [["", *(TYPE_COLUMNS[key] for key in columns)]]
     for name in summary["by_type"]:
-        for run in (run for run in runs if name in run["by_type"]):
-            label = f", {run['settings']}" * bool(run["settings"])
-            rows.append([name + label, *(_text(run["by_type"][name].get(key)) for key in columns)])
+        for label, run in _labelled(summary):
+            if scores := run["by_type"].get(name):
+                rows.append([name + f", {label}" * bool(label), *(_text(scores.get(key)) for key in columns)])
     return rows
 
 

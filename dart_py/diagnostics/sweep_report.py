@@ -10,9 +10,8 @@ import numpy as np
 
 from dart_py.diagnostics import plots
 from dart_py.diagnostics.page import page, section, table
-from dart_py.diagnostics.summary import aligned
+from dart_py.diagnostics.summary import STATE_SCORES, aligned, heading
 
-_SCORES = ("prior_rmse", "posterior_rmse", "prior_spread", "posterior_spread")
 _SEED = "dart_py.seed"
 
 
@@ -27,10 +26,10 @@ class Point(NamedTuple):
 def sweep_csv(points: Sequence[Point]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*points[0].values, *_SCORES, "folder", "failure"])
+    writer.writerow([*points[0].values, *STATE_SCORES, "folder", "failure"])
     for values, folder, result in points:
         failed = isinstance(result, str)
-        scores = [""] * len(_SCORES) if failed else [result[key] for key in _SCORES]
+        scores = [""] * len(STATE_SCORES) if failed else [result[key] for key in STATE_SCORES]
         writer.writerow([*values.values(), *scores, *(("", result) if failed else (folder, ""))])
     return text.getvalue()
 
@@ -40,7 +39,7 @@ def _means(points: Sequence[Point]) -> tuple[list[str], dict[tuple[str, ...], np
     keys = [key for key in points[0].values if key != _SEED] or [_SEED]
     runs: dict[tuple[str, ...], list[list[float]]] = {}
     for values, _, result in points:
-        scores = [np.nan if isinstance(result, str) else result[key] for key in _SCORES]
+        scores = [np.nan if isinstance(result, str) else result[key] for key in STATE_SCORES]
         runs.setdefault(tuple(values[key] for key in keys), []).append(scores)
     return keys, {combination: np.mean(scores, axis=0) for combination, scores in runs.items()}
 
@@ -48,7 +47,7 @@ def _means(points: Sequence[Point]) -> tuple[list[str], dict[tuple[str, ...], np
 def _rows(points: Sequence[Point]) -> list[list[str]]:
     keys, means = _means(points)
     best = min(means, key=lambda combination: np.nan_to_num(means[combination][1], nan=np.inf))
-    rows = [[*keys, *(score.replace("_", " ").replace("rmse", "RMSE") for score in _SCORES), ""]]
+    rows = [[*keys, *map(heading, STATE_SCORES), ""]]
     for combination, scores in means.items():
         note = "failed" if np.isnan(scores[0]) else "best" * (combination == best)
         rows.append([*combination, *("-" if np.isnan(score) else f"{score:.4g}" for score in scores), note])

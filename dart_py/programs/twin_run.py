@@ -14,7 +14,7 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.diagnostics import illustrations
 from dart_py.diagnostics.report import error_maps, render_report
-from dart_py.diagnostics.summary import Summary, Trial, summarize
+from dart_py.diagnostics.summary import Summary, Trial, short_labels, summarize
 from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.diagnostics.type_scores import GridErrors, GridTruth, departures
 from dart_py.errors import DartError
@@ -101,6 +101,8 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
     namelist.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
     if not with_report:
         return summary
+    labels = short_labels([each.label for each in trials])
+    trials = [each._replace(label=label) for each, label in zip(trials, labels, strict=True)]
     pictures = [
         *error_maps(main.model, trial.final, trial.statistics),
         *illustrations.at_first_analysis(main.model, main.table, trial.final, trial.statistics),

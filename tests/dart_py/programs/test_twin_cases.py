@@ -112,7 +112,7 @@ def test_speed_and_direction_side_by_side_with_a_finer_nature_run(command, monke
     assert (scores["used"], scores["observation_minus_background"]) == pytest.approx((len(used), departure))
     assert scores["analysis_error"] == pytest.approx(np.sqrt((errors**2).mean(axis=1)).mean())
     assert scores["analysis_error"] < scores["background_error"] < scores["forecast_error"]
-    assert "RADIOSONDE_WIND_DIRECTION, wind_direction.method=uv" in Path("report.html").read_text()
+    assert "RADIOSONDE_WIND_DIRECTION, method=uv" in Path("report.html").read_text()
 
     before = snapshot(Path())
     command("perfect_model_obs")
