@@ -53,10 +53,11 @@ class Gaps:
                 raise DartError("Fewer than two members have all the state's variables.")
             self.members, self.ensemble = np.flatnonzero(kept), self.ensemble[kept]
 
-    def close(self, row: int, state: Floats) -> None:
-        """Fill the gaps of a row of the ensemble, in place, and remember the values that it had there."""
+    def close(self, row: int | None, state: Floats) -> None:
+        """Fill a state's gaps, in place. For a row of the ensemble, remember the values that it had there."""
         if self._masked is not None:
-            self._own_values[row] = state[self._partial]
+            if row is not None:
+                self._own_values[row] = state[self._partial]
             state[self._masked] = 0
 
     def masked(self, field: Floats) -> Floats:

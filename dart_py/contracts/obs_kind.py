@@ -15,6 +15,7 @@ from dart_py.contracts.plugin import Plugin
 from dart_py.contracts.pointwise import linearize_pointwise
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout
+from dart_py.settings.assimilation import QualityControlSettings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -56,6 +57,11 @@ class ObsKind(Plugin):
         """Called for every installed kind in every run: leave demands on the model to `validate`."""
         super().__init__(namelist)
         self.model = model
+
+    @property
+    def outlier_threshold(self) -> float:
+        """What `is_outlier` will be given, for a kind that needs it sooner."""
+        return self.namelist.read(QualityControlSettings).outlier_threshold
 
     def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
         """Before the run: pairs of a mask of observations that cannot be used, and the cause."""

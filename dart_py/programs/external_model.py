@@ -60,8 +60,12 @@ class _Script:
         self._command = f"{namelist.read(MpiUtilitiesSettings).shell_name} {settings.adv_ens_command}".strip()
         self._slots = max(thread_count() // settings.tasks_per_model_advance, 1)
         self.forecasts: dict[int, list[Path]] = {}
+        self._ahead: dict[int, list[Path]] = {}
+        """Those of a copy that is run on past the analysis time, which must not pass for the members' own."""
 
     def advance(self, ensemble: Floats, start: int, end: int) -> None:
+        if ensemble is self._gaps.ensemble:
+            self._ahead.clear()
         waiting = list(range(len(ensemble)))
         running: dict[int, _Job] = {}
         try:
@@ -92,7 +96,11 @@ class _Script:
         """A member's whole files, if it has any. They have the model's variables that are not in the state."""
         files = self._namelist.input_files
         inputs = () if files.single_file else files.paths[: len(self._domains)]
-        return self.forecasts.get(number) or [paths[min(number, len(paths) - 1)] for paths in inputs]
+        return (
+            self._ahead.get(number)
+            or self.forecasts.get(number)
+            or [paths[min(number, len(paths) - 1)] for paths in inputs]
+        )
 
     def _launch(self, ensemble: Floats, slot: int, row: int, start: int, end: int) -> _Job:
         number = int(self._gaps.members[row])
@@ -147,11 +155,11 @@ class _Script:
                     f"adv_ens_command ({self._command}) failed to advance member {self._gaps.members[job.row] + 1} "
                     f"to {describe_time(end)}: {problem} {shown}"
                 ) from problem
-        self._gaps.close(job.row, state)
+        is_copy = ensemble is not self._gaps.ensemble
+        self._gaps.close(None if is_copy else job.row, state)
         ensemble[job.row] = state
-        self.forecasts[int(self._gaps.members[job.row])] = [
-            path.replace(self._scratch / path.name) for path in forecasts
-        ]
+        kept = [path.replace(self._scratch / ("ahead_" * is_copy + path.name)) for path in forecasts]
+        (self._ahead if is_copy else self.forecasts)[int(self._gaps.members[job.row])] = kept
         for path in self._files("ic", job.row):
             path.unlink(missing_ok=True)
 

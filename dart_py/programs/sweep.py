@@ -10,6 +10,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
 from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from dart_py.diagnostics.sweep_report import Point, render_sweep, sweep_csv, swe
 from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.programs.cases import building, find_case, own_files, refuse_to_replace, write_record
-from dart_py.programs.overrides import Override, with_overrides
+from dart_py.programs.overrides import Override
 from dart_py.programs.preparation import NAMELIST_NAME
 from dart_py.programs.progress import progress
 from dart_py.programs.run import run_case
@@ -86,6 +87,11 @@ def run_all(name: str, parent: Path, runs: Sequence[Sequence[str]], jobs: int | 
                 for warning in warnings:
                     log.warning(warning)
                 run_done()
+        except BrokenProcessPool as problem:
+            raise DartError(
+                "A run's process was killed, perhaps for lack of memory. The same command goes on from the runs that "
+                "are finished, and --jobs sets how many go at a time."
+            ) from problem
         finally:
             pool.shutdown(cancel_futures=True)
     return [(folder, failures.get(folder) or json.loads((folder / SUMMARY).read_text())) for folder in folders]
@@ -111,9 +117,10 @@ def _folders(case: Path, parent: Path, runs: Sequence[Sequence[str]]) -> Iterato
     for path in (path for path in (*own_files(case), *plugins) if path.is_file()):
         files.update(path.read_bytes())
     for run in runs:
-        digest = files.copy()
-        digest.update(with_overrides(namelist.text, [Override.parse(setting, "--set") for setting in run]).encode())
-        values = "_".join(setting.partition("=")[2] for setting in run[-3:])
+        digest, overrides = files.copy(), (Override.parse(setting, "--set")[:3] for setting in run)
+        ordered = sorted(overrides, key=lambda override: (override[0], override[1].partition("(")[0]))
+        digest.update(repr(ordered).encode())
+        values = "_".join(value for *_, value in ordered)
         yield parent / f"{re.sub(r'[^A-Za-z0-9._+-]', '', values)[:40].lstrip('.-')}_{digest.hexdigest()[:10]}"
 
 

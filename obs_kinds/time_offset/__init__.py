@@ -50,18 +50,29 @@ class TimeOffset(WrappingKind):
         given = self.namelist.keys_given(group)
         for key in (key for key, method in _OWN_KEYS.items() if key in given and method != settings.method):
             log.info(f"Without effect on results: &{group} {key}, which is for the method {_OWN_KEYS[key]}.")
+        if (
+            settings.method in LINEAR_METHODS
+            and settings.limit < 2 * settings.offset_sd_seconds
+            and not self.model.runs_truth
+        ):
+            log.info(
+                f"Without effect on results: &{group} max_offset_seconds, as {settings.method} takes offsets as normal."
+            )
         if names and not (settings.limit or settings.mean_offset_seconds):
             log.info(f"The offsets of &{group} are all 0, so the times are taken as they are.")
             return ()
         self._recordings: dict[str, Recording] = {}
         self._corrections: dict[str, Corrections] = {}
-        self._estimator = Estimator(self.namelist, self.model, int(self.generator.integers(2**63)))
+        self._estimator = Estimator(
+            self.namelist, self.model, int(self.generator.integers(2**63)), self.outlier_threshold
+        )
         is_truth = self.model.runs_truth
         files = (settings.truth_files if not self.model.can_advance else ()) if is_truth else settings.trajectory_files
         self._files, self._lists = files, () if is_truth else settings.trajectory_file_list
         if names and self.model.can_advance and not (self._files or self._lists):
             needed = settings.limit if is_truth or settings.method not in LINEAR_METHODS else step
-            self.trajectory_reach = step * math.ceil((needed + abs(settings.mean_offset_seconds)) / step)
+            self._reach = needed + abs(settings.mean_offset_seconds)
+            self.trajectory_reach = step * math.ceil(self._reach / step)
         return names
 
     def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
@@ -72,6 +83,8 @@ class TimeOffset(WrappingKind):
                 "truth_files" if self.model.runs_truth else "trajectory_files",
                 f"the model {self.model.name} runs elsewhere, so its states at other times must come from files",
             )
+        if self.trajectory_reach and (observations.times % (step := self.model.time_step)).any():  # between steps
+            self.trajectory_reach = step * math.ceil(self._reach / step + 0.5)
         yield from super().validate(observations)
         if not self.model.runs_truth:
             exact = self.inner(observations).total_error_variances(observations) == 0
@@ -108,7 +121,8 @@ class TimeOffset(WrappingKind):
                 f"{paths[0]}: it needs two or more times, round day {time // 86400}, second {time % 86400}."
             )
         reported = np.concatenate([each.times for each in observations.values()]) + self.settings.mean_offset_seconds
-        wanted = min(reported.min() - self.settings.limit, time), max(reported.max() + self.settings.limit, time)
+        limit = self.settings.limit * (self.model.runs_truth or self.settings.method not in LINEAR_METHODS)
+        wanted = min(reported.min() - limit, time), max(reported.max() + limit, time)
         recordings = {name: self._recording(each) for name, each in observations.items()}
         for record in range(
             max(times.searchsorted(wanted[0]) - 1, 0), min(times.searchsorted(wanted[1], "right") + 1, len(times))
@@ -180,9 +194,11 @@ class TimeOffset(WrappingKind):
         rows, settings = self._estimator.rows, self.settings
         if self.model.runs_truth:
             return {tables.TRUE_OFFSETS: tables.as_text(rows, with_spread=False)}
+        if not rows and (self.trajectory_reach or self._files or self._lists):
+            log.warning(f"No usable report is of a type in &{settings.group_name} obs_types, so no time was corrected.")
         if rows:
             log.info(
-                f"The estimates of {len(rows)} offsets imply a deviation of "
+                f"With {settings.method}, the {len(rows)} offsets imply a deviation of "
                 f"{tables.implied_deviation(rows, settings.mean_offset_seconds):.4g} s, where offset_sd_seconds is "
                 f"{settings.offset_sd_seconds:g}. Their mean is {np.mean([row.offset for row in rows]):.4g} s."
             )

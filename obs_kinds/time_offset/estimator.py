@@ -18,56 +18,38 @@ from obs_kinds.time_offset.window import Corrections, Window
 log = logging.getLogger(f"dart_py.{__name__}")
 
 _DEVIATIONS_NEEDED = 2.5  # a forecast that reaches less far leaves out over 1% of the offsets
-_SAME_MEMBERS = 0.8  # a correlation
 
 
 class Estimator:
-    def __init__(self, namelist: Namelist, model: ModelInterface, seed: int) -> None:
-        self._namelist, self._model, self._seed = namelist, model, seed
+    def __init__(self, namelist: Namelist, model: ModelInterface, seed: int, outlier_threshold: float) -> None:
+        self._namelist, self._model, self._seed, self._threshold = namelist, model, seed, outlier_threshold
         self._settings = namelist.read(TimeOffsetSettings)
         self._truths: StateSeries | None = None
-        self._has_warned = False
+        self._warned: set[str] = set()
         self.rows: list[Row] = []
 
     def correct(
         self, recordings: Mapping[str, Recording], prior: Floats, time: int, *, from_files: bool
     ) -> dict[str, Corrections]:
         settings, window = self._settings, Window(self._settings, recordings, prior, time)
-        if from_files and window.likeness < _SAME_MEMBERS:
-            raise DartError(
-                "At the analysis time the trajectory files are not the ensemble's members, in its order: at the "
-                f"reports their correlation is {window.likeness:.2f}."
-            )
+        if from_files and (difference := window.unlikeness()):
+            raise DartError(f"At the analysis time the trajectory files are not the ensemble's members: {difference}")
         generator = np.random.default_rng([self._seed, time]) if self._model.runs_truth else None
-        truth_departures = (
-            self._from_truth(recordings, time) if settings.method == "impossible" and not generator else None
-        )
+        from_truth = self._from_truth(recordings, time) if settings.method == "impossible" and not generator else None
         for label, columns in window.groups(spherical=self._model.geometry.spherical):
-            first, last, step = self._range(window, columns)
-            low, high = max(first, -settings.limit), min(last, settings.limit)
+            first, last, step = self._range(window, columns, time, 1 if from_files else self._model.time_step / 2)
             if generator:
+                limits = max(first, -settings.limit), min(last, settings.limit)
                 group = Group(
-                    window.reports, columns, np.array([_truncated(generator, settings.offset_sd_seconds, low, high)])
+                    window.reports, columns, np.array([_truncated(generator, settings.offset_sd_seconds, *limits)])
                 )
                 estimate = Estimate(float(group.offsets[0]), 0.0, np.ones(1))
-            elif settings.method in LINEAR_METHODS:
-                group = Group(
-                    window.reports,
-                    columns,
-                    np.array([max(first, -step), 0.0, min(last, step)]),
-                )
-                from_truth = None
-                if truth_departures is not None:  # the truth is known at the window's time only
-                    from_truth = truth_departures[columns] - window.moved(group)
-                estimate = methods.by_extrapolation(group, settings, self._model.geometry, from_truth)
             else:
-                steps = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
-                if settings.method == "nonlinear":
-                    group = Group(window.reports, columns, np.array(steps))
-                    estimate = methods.most_likely_step(group, settings)
-                else:
-                    group = Group(window.reports, columns, np.array(sorted({low, *steps, high}), dtype=float))
-                    estimate = by_posterior(group, settings)
+                group = Group(window.reports, columns, self._offsets(first, last, step))
+                # The truth is known at the window's time only.
+                estimate = self._screened(
+                    group, None if from_truth is None else from_truth[columns] - window.moved(group)
+                )
             window.apply(group, estimate)
             offset = settings.mean_offset_seconds + estimate.offset
             self.rows.append(Row(time, label, len(group.scales), offset, estimate.spread))
@@ -75,20 +57,76 @@ class Estimator:
             return {}
         return window.corrections(inflated=(settings.method, settings.variant) != ("nonlinear", "authors"))
 
-    def _range(self, window: Window, columns: Ints | slice) -> tuple[float, float, float]:
+    def _range(self, window: Window, columns: Ints | slice, time: int, slack: float) -> tuple[float, float, float]:
         """The least and greatest offsets that the forecast covers, and the time between its states."""
         settings, times, nominal = self._settings, window.reports.times, window.reports.nominal[columns]
         step = float((times[1:] - times[:-1]).min()) if len(times) > 1 else float(self._model.time_step)
         first, last = float(times[0] - nominal.min()), float(times[-1] - nominal.max())
         uses_range = self._model.runs_truth or settings.method not in LINEAR_METHODS
         needed = min(settings.limit, _DEVIATIONS_NEEDED * settings.offset_sd_seconds) * uses_range
-        if max(first, -last) > step / 2 - needed and settings.method != "nocorrection" and not self._has_warned:
-            self._has_warned = True
-            log.warning(
-                f"The forecast covers offsets from {first:g} to {last:g} s about their mean, and not all of those to "
-                f"{needed:g} s each way. It reaches back only to the last analysis, or as far as its files do."
+        if max(first, -last) > slack - needed and (uses_range or settings.method != "nocorrection"):
+            facts = (
+                f"At day {time // 86400}, second {time % 86400}, the forecast runs from {times[0]:+g} to "
+                f"{times[-1]:+g} s, but reports may have been taken from {nominal.min() - needed:+g} to "
+                f"{nominal.max() + needed:+g} s. It reaches back only to the last window, or as far as its files do."
             )
+            if max(first, -last) > slack:
+                raise DartError(facts)
+            self._warn_once("range", f"{facts} Offsets beyond it count as impossible, which biases the rest.")
         return min(first, 0.0), max(last, 0.0), step
+
+    def _offsets(self, first: float, last: float, step: float) -> Floats:
+        """Those at which the method looks."""
+        settings = self._settings
+        if settings.method in LINEAR_METHODS:
+            return np.array([max(first, -step), 0.0, min(last, step)])
+        low, high = max(first, -settings.limit), min(last, settings.limit)
+        steps = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+        if settings.method == "posterior":
+            return np.array(sorted({low, *steps, high}), dtype=float)
+        if 0 < 2 * settings.offset_sd_seconds < step:
+            self._warn_once(
+                "step",
+                f"`nonlinear` picks among times {step:g} s apart, too coarse for these offsets. Use `posterior`.",
+            )
+        return np.array(steps)
+
+    def _warn_once(self, subject: str, message: str) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            log.warning(message)
+
+    def _screened(self, group: Group, from_truth: Floats | None) -> Estimate:
+        """With an outlier test, a report has no say if it fails that at every offset, or at the one estimated."""
+        if self._threshold < 0:
+            return self._estimate(group, from_truth)
+        if self._settings.method in LINEAR_METHODS:
+            tendencies = (group.means[2] - group.means[0]) / (group.offsets[2] - group.offsets[0] or math.inf)
+            least, added = group.departures[1], (self._settings.offset_sd_seconds * tendencies) ** 2
+        else:
+            crosses = group.departures.min(axis=0) * group.departures.max(axis=0) <= 0
+            least, added = np.where(crosses, 0, np.abs(group.departures).min(axis=0)), np.zeros(1)
+        group.silence(least, added, self._threshold)
+        estimate = self._estimate(group, from_truth)
+        weights = estimate.member_weights.reshape(len(group.offsets), -1)
+        left = (weights * group.departures).sum(axis=0)
+        if estimate.mean_weights is not None:
+            left -= (estimate.mean_weights * group.means).sum(axis=0)
+        return (
+            self._estimate(group, from_truth)
+            if group.silence(left, estimate.added_variances, self._threshold)
+            else estimate
+        )
+
+    def _estimate(self, group: Group, from_truth: Floats | None) -> Estimate:
+        settings = self._settings
+        if settings.method in LINEAR_METHODS:
+            return methods.by_extrapolation(group, settings, self._model.geometry, from_truth)
+        return (
+            methods.most_likely_step(group, settings)
+            if settings.method == "nonlinear"
+            else by_posterior(group, settings)
+        )
 
     def _from_truth(self, recordings: Mapping[str, Recording], time: int) -> Floats:
         domains, truth_files = self._model.domains, self._settings.truth_files

@@ -1,6 +1,7 @@
 """The reports that share one offset, as they would be for each of some offsets."""
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ class Reports(NamedTuple):
     """When each was taken if its offset is the mean, on the same scale."""
     scales: Floats
     """One over the error; 0 for a report that has no say in the offset."""
+    prior_variances: Floats
+    """At the window's time."""
     inflation: Floats
     """The factor that inflation has put on each one's spread."""
     is_plain: Bools
@@ -43,6 +46,23 @@ class Group:
             nearest, means = weights.argmax(axis=1), weights @ self._track.means[:, own]
             self.means[:, own] = means
             self.departures[:, own] = (self._track.departures[:, own] + self._track.means[:, own])[nearest] - means
+
+    def silence(self, departures: Floats, added_variances: Floats | float, threshold: float) -> bool:
+        """Take their say from the reports that would be outliers with these departures. Return whether any are."""
+        totals = 1 + (self.reports.prior_variances[self.columns] + added_variances) * self.scales**2
+        outliers = (departures * self.scales) ** 2 > threshold**2 * totals
+        self.scales = np.where(outliers, 0, self.scales)
+        return bool(outliers.any())
+
+    def units(self, shrinkage: float) -> tuple[Floats, Floats]:
+        """The factors on the departures and on the anomalies that make the errors' covariance the identity.
+
+        `shrinkage` is the share of the prior's covariance that is taken as uncorrelated, and so joins the errors.
+        """
+        if not shrinkage:
+            return self.scales, self.inflation * self.scales
+        scales = self.scales / np.sqrt(1 + shrinkage * self.reports.prior_variances[self.columns] * self.scales**2)
+        return scales, math.sqrt(1 - shrinkage) * self.inflation * scales
 
     @functools.cached_property
     def anomalies(self) -> Floats:

@@ -20,12 +20,11 @@ def by_extrapolation(
     span, prior_variance = group.offsets[2] - group.offsets[0], settings.offset_sd_seconds**2
     differencing, here = np.array([-1, 0, 1]) / (span or math.inf), np.array([0.0, 1.0, 0.0])
     tendencies = differencing @ group.means  # Eq. 1
-    scaled, departures = tendencies * group.scales, group.departures[1] if from_truth is None else from_truth
-    solved = (
-        scaled if from_truth is not None else inverse_times(group.anomalies[1], group.inflation * group.scales, scaled)
-    )
+    scales, factors = group.units(max(settings.shrinkage, 0) if from_truth is None else 0)
+    scaled, departures = tendencies * scales, group.departures[1] if from_truth is None else from_truth
+    solved = inverse_times(group.anomalies[1], factors, scaled) if from_truth is None else scaled
     variance = prior_variance / (1 + prior_variance * (scaled @ solved))  # Eqs. 11 and 14
-    parts = variance * solved * departures * group.scales
+    parts = variance * solved * departures * scales
     offset, spread = float(parts.sum()), math.sqrt(variance)  # Eqs. 10 and 13
     if settings.method in ("nocorrection", "varonly"):
         return Estimate(offset, spread, here, None, prior_variance * tendencies**2)
@@ -42,16 +41,15 @@ def by_extrapolation(
 
 def most_likely_step(group: Group, settings: TimeOffsetSettings) -> Estimate:
     """Eq. 16. The authors' code drops its covariances, and counts the offset's prior once for each report."""
-    departures, prior = group.departures * group.scales, (group.offsets / (settings.offset_sd_seconds or 1)) ** 2
+    prior = (group.offsets / (settings.offset_sd_seconds or 1)) ** 2
     if settings.variant == "authors":
         squares = np.einsum("omr,omr->or", group.anomalies, group.anomalies) / max(group.anomalies.shape[1] - 1, 1)
         totals = 1 + squares * group.scales**2
-        costs = (np.log(totals) + departures**2 / totals).sum(axis=1) + max(
-            int(np.count_nonzero(group.scales)), 1
-        ) * prior
+        costs = (np.log(totals) + (group.departures * group.scales) ** 2 / totals).sum(axis=1)
+        costs += max(int(np.count_nonzero(group.scales)), 1) * prior
     else:
-        anomalies = np.ascontiguousarray(group.anomalies)
-        logs, forms = quadratic_forms(anomalies, group.inflation * group.scales, departures[:, None].copy())
+        anomalies, (scales, factors) = np.ascontiguousarray(group.anomalies), group.units(max(settings.shrinkage, 0))
+        logs, forms = quadratic_forms(anomalies, factors, group.departures[:, None] * scales)
         costs = logs + forms[:, 0, 0] + prior
     best, chosen = int(costs.argmin()), np.zeros(len(costs))
     chances, chosen[best] = np.exp((costs[best] - costs) / 2), 1

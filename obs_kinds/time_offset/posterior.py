@@ -22,6 +22,7 @@ _POINTS_A_DEVIATION, _FEWEST_POINTS, _MOST_POINTS = 3, 4, 4000
 # The prior's variance is divided by 1 plus the first times the share of the trajectory that is not linear, down to the
 # second of itself. Both were tuned on Lorenz 96.
 _PULL_A_BEND, _LEAST_SHARE = 20.0, 0.25
+_MEMBERS_A_REPORT = 2  # with fewer, the covariance is shrunk
 
 
 class _Fit(NamedTuple):
@@ -40,8 +41,12 @@ def by_posterior(group: Group, settings: TimeOffsetSettings) -> Estimate:
     offsets, sd, scales = group.offsets, settings.offset_sd_seconds, group.scales
     if len(offsets) == 1:
         return Estimate(float(offsets[0]), 0.0, np.ones(1))
-    anomalies, vectors = np.ascontiguousarray(group.anomalies), _vectors(group.departures, group.means, scales)
-    logs, forms = quadratic_forms(anomalies, group.inflation * scales, vectors)
+    anomalies, shrinkage = np.ascontiguousarray(group.anomalies), settings.shrinkage
+    if shrinkage < 0:  # too few members miss most of the prior's errors, which would then be blamed on the clock
+        shrinkage = max(1 - anomalies.shape[1] / max(_MEMBERS_A_REPORT * int(np.count_nonzero(scales)), 1), 0)
+    units, factors = group.units(shrinkage)
+    vectors = _vectors(group.departures, group.means, units)
+    logs, forms = quadratic_forms(anomalies, factors, vectors)
     posterior = _Fit(*_regress(_integrate(offsets, logs, forms, sd), offsets, group.means))
     weights, added, shifts = posterior.weights[:, None].repeat(len(scales), axis=1), posterior.unexplained, None
     is_plain = group.reports.is_plain[group.columns]
@@ -50,7 +55,7 @@ def by_posterior(group: Group, settings: TimeOffsetSettings) -> Estimate:
         residuals = posterior.weights @ group.departures - blend(weights, anomalies) * group.inflation
         shifts = _projected_out(residuals, is_plain * scales, prior, posterior)
     for column in np.flatnonzero(~is_plain).tolist():
-        others = _without_own_say(group, logs, forms, vectors, sd, column)
+        others = _without_own_say(group, logs, forms, sd, column, vectors[..., column], factors[column])
         weights[:, column] = others.weights
         added[column] = others.unexplained[0] + others.variance * others.tendencies[0] ** 2
     return Estimate(posterior.offset, math.sqrt(posterior.variance), weights, None, added, shifts)
@@ -71,12 +76,15 @@ def _projected_out(residuals: Floats, scales: Floats, prior: _Fit, posterior: _F
     return (back + share * (residuals @ direction - back * length))[:, None] * tendencies
 
 
-def _without_own_say(group: Group, logs: Floats, forms: Floats, vectors: Floats, sd: float, column: int) -> _Fit:
+def _without_own_say(
+    group: Group, logs: Floats, forms: Floats, sd: float, column: int, own: Floats, factor: float
+) -> _Fit:
     """The posterior less one report's own likelihood. A report that is alone in its group gets the prior.
 
-    It serves reports that filters do not take as they are, whose evidence would otherwise be used twice.
+    It serves reports that filters do not take as they are, whose evidence would otherwise be used twice. `own`
+    has its entries of the `_vectors`, and `factor` is that on its anomalies.
     """
-    anomalies, own = group.anomalies[..., column] * (group.inflation * group.scales)[column], vectors[..., column]
+    anomalies = group.anomalies[..., column] * factor
     totals = 1 + (anomalies**2).sum(axis=1) / max(anomalies.shape[1] - 1, 1)
     own_forms = own[:, :, None] * own[:, None] / totals[:, None, None]
     moments = _integrate(group.offsets, logs - np.log(totals), forms - own_forms, sd)
@@ -145,7 +153,7 @@ def _integrate(offsets: Floats, logs: Floats, forms: Floats, sd: float) -> Float
         for point in range(points):
             f, chance = (point + 0.5) / points, math.exp((lowest[at] - costs[point]) / 2) * width / points
             moments[0, at], moments[1, at] = moments[0, at] + chance, moments[1, at] + chance * f
-            moments[2, at] += chance * f * f
+            moments[2, at] += chance * (f * f + (0.01 / points) ** 2)  # so that no variance is lost to rounding
     best, total = lowest.min(), 0.0
     for at in range(intervals):
         lowest[at] = math.exp((best - lowest[at]) / 2)

@@ -25,6 +25,12 @@ class TimeOffsetSettings(NamelistGroup, name="time_offset_nml"):
         0.25,
         "For `linear`: reports this near have no say in a report's shift. In the units of cutoff; none if negative.",
     )
+    shrinkage: float = key(
+        -1.0,
+        "The share of the prior's covariance that estimates take as uncorrelated. If negative, 0; but for `posterior` "
+        "as much as the group's size calls for.",
+        maximum=1,
+    )
     variant: str = key(
         "paper", "For `nonlinear`: the paper's equations, or its authors' code.", choices=("paper", "authors")
     )

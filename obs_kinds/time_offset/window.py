@@ -7,11 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py import Bools, DartError, Floats, Ints, Observations
+from dart_py import MISSING, Bools, DartError, Floats, Ints, Observations
 from obs_kinds.time_offset.group import Estimate, Group, Reports
 from obs_kinds.time_offset.recording import Recording
 from obs_kinds.time_offset.settings import TimeOffsetSettings
 from obs_kinds.time_offset.track import Track, blend, interpolation
+
+_SAME_MEMBERS = 0.8  # a correlation
+_USUAL_INFLATION, _LEAST_OF_PEAK = 2.0, 0.25  # of variances
 
 
 class Corrections(NamedTuple):
@@ -59,7 +62,8 @@ class Window:
         self._at_zero = interpolation(times, np.zeros(1))[0]
         now = [each.expected(prior) for each in own]
         track = Track.join([Track.of(*pair) for pair in zip(own, values, strict=True)])
-        self._anomalies_now = _joined([Track.of(r, v[None]).anomalies[0] for r, v in zip(own, now, strict=True)])
+        present = Track.join([Track.of(each, v[None]) for each, v in zip(own, now, strict=True)])
+        self._anomalies_now, self._departures_now = present.anomalies[0], present.departures[0]
         self._anomalies_then = _at(self._at_zero, track.anomalies)
         squares_now, squares = (np.einsum("mr,mr->r", a, a) for a in (self._anomalies_now, self._anomalies_then))
         variances = _joined([each.kind.total_error_variances(each.observations) for each in own])
@@ -70,7 +74,8 @@ class Window:
             track,
             (self._reported - time).astype(float) + settings.mean_offset_seconds,
             has_say / np.sqrt(np.maximum(variances, 1e-300)),
-            np.sqrt(np.divide(squares_now, squares, out=np.ones(len(squares)), where=squares > 1e-12 * squares_now)),
+            squares_now / max(len(prior) - 1, 1),
+            _inflation(squares_now, squares, track.anomalies),
             _joined([np.full(len(each.observations), each.is_plain) for each in own]),
             np.concatenate([each.observations.locations for each in own]),
         )
@@ -78,12 +83,19 @@ class Window:
         self._added, self._shifts = np.zeros(len(variances)), np.zeros(self._anomalies_now.shape)
         self._has_shifts = False
 
-    @property
-    def likeness(self) -> float:
-        """The mean correlation between the prior and the forecast at the window's time."""
-        now, then = self._anomalies_now, self._anomalies_then
-        sizes = np.linalg.norm(now, axis=0) * np.linalg.norm(then, axis=0)
-        return float(np.mean((now * then).sum(axis=0)[sizes > 0] / sizes[sizes > 0])) if sizes.any() else 1.0
+    def unlikeness(self) -> str:
+        """How the forecast at the window's time differs from the prior, if by more than inflation would explain."""
+        now, then, reports = self._anomalies_now, self._anomalies_then, self.reports
+        sizes = np.linalg.norm(now, axis=0) * np.maximum(np.linalg.norm(then, axis=0), 1e-100)
+        if (
+            sizes.any()
+            and (likeness := np.mean((now * then).sum(axis=0)[sizes > 0] / sizes[sizes > 0])) < _SAME_MEMBERS
+        ):
+            return f"at the reports their correlation is {likeness:.2f}. Are they in its order?"
+        apart = (self._at_zero @ reports.track.departures - self._departures_now) * reports.scales
+        if np.median(np.nan_to_num(apart**2) / (1 + reports.prior_variances * reports.scales**2)) > 1:
+            return "at most reports their mean differs from its mean by more than the spread and the error."
+        return ""
 
     def groups(self, *, spherical: bool) -> Iterator[tuple[str, Ints | slice]]:
         """Each one's label, and its reports."""
@@ -105,9 +117,10 @@ class Window:
 
     def _platforms(self, observations: Observations) -> Floats:
         try:
-            return observations.column(self._settings.platform_column)
+            ids = observations.column(self._settings.platform_column)
         except DartError as problem:
             raise DartError(f"{problem} group_by = 'platform' needs it: see platform_column.") from problem
+        return np.where(np.isfinite(ids) & (ids != MISSING), ids, MISSING - observations.keys)  # the unknown are alone
 
     def moved(self, group: Group) -> Floats:
         """The change in the mean from the window's time to the middle one of a group's offsets."""
@@ -161,3 +174,12 @@ def _joined(parts: list[np.ndarray]) -> np.ndarray:
 
 def _label(row: Floats) -> str:
     return " ".join(f"{value:.15g}" for value in row.tolist())
+
+
+def _inflation(squares_now: Floats, squares_then: Floats, anomalies: Floats) -> Floats:
+    """From the sums of squared anomalies with and without inflation, at the window's time."""
+    if (squares_now <= _USUAL_INFLATION * squares_then).all():
+        return np.sqrt(np.divide(squares_now, squares_then, out=np.ones(len(squares_now)), where=squares_then > 0))
+    # An operator with a threshold, such as rain, can have next to no spread at one time. A ratio would magnify that.
+    bases = np.maximum(squares_then, _LEAST_OF_PEAK * np.einsum("tmr,tmr->tr", anomalies, anomalies).max(axis=0))
+    return np.sqrt(1 + np.divide(squares_now - squares_then, bases, out=np.zeros(len(bases)), where=bases > 0))

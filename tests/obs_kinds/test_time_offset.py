@@ -171,7 +171,7 @@ def test_on_a_linear_model_posterior_is_the_kalman_filter_with_correlated_errors
     )
     groups = {"assim_tools": EVERYWHERE, "plugins": [Exact]}
     result, rows = analysed(
-        model, start, sequence, groups, offset_sd_seconds=sd, max_offset_seconds=-1, group_by=group_by
+        model, start, sequence, groups, offset_sd_seconds=sd, max_offset_seconds=-1, group_by=group_by, shrinkage=0
     )
 
     labels, v = (
@@ -204,7 +204,7 @@ def test_posterior_integrates_equation_16_between_the_steps(lorenz):
     )
     chances = np.exp(fits - fits.max()) * stats.norm(0, SD).pdf(offsets)
     mean = np.average(offsets, weights=chances)
-    (row,) = analysed(model, states[0], reports)[1]
+    (row,) = analysed(model, states[0], reports, shrinkage=0)[1]
     assert (row["offset_seconds"], row["spread_seconds"]) == pytest.approx(
         (mean, np.average((offsets - mean) ** 2, weights=chances) ** 0.5), abs=30
     )
@@ -305,6 +305,59 @@ def test_evaluated_and_failing_reports_have_no_say():
     np.testing.assert_allclose(result.ensemble, alone.ensemble)
 
 
+@pytest.mark.parametrize("method", ["linear", "nonlinear", "posterior"])
+@pytest.mark.parametrize("error", [12, 100])
+def test_a_report_that_quality_control_rejects_changes_nothing(lorenz, method, error):
+    model, states, reports, _ = lorenz
+    spoilt, groups = (
+        dataclasses.replace(reports, copies=reports.copies.copy()),
+        {"quality_control": {"outlier_threshold": 4}},
+    )
+    spoilt.values[7] += error
+    found, wanted = (
+        analysed(model, states[0], each, groups, method=method)[0] for each in (spoilt, reports[np.arange(40) != 7])
+    )
+    assert np.flatnonzero(found.observations.column("DART quality control")).tolist() == [7]
+    np.testing.assert_allclose(found.ensemble, wanted.ensemble, atol=1e-9)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_known_offset_adds_to_a_time_between_steps(lorenz, sign):
+    model, states, reports, _ = lorenz
+    later = dataclasses.replace(reports, times=reports.times + sign * 900)
+    result, _ = analysed(model, states[0], later, offset_sd_seconds=0, mean_offset_seconds=sign * HOUR)
+    wanted = 0.75 * states[PERIOD + sign] + 0.25 * states[PERIOD + 2 * sign]
+    np.testing.assert_allclose(result.observations.column("prior ensemble mean"), wanted.mean(axis=0))
+
+
+def test_with_few_members_shrinkage_keeps_the_priors_errors_from_being_blamed_on_the_clock():
+    generator, model, errors = np.random.default_rng(0), dart_py.load_model(Ramp), {0: [], -1: []}
+    for _ in range(40):
+        truth, *start = generator.standard_normal((5, 12))
+        reports = dart_py.ObsSequence.from_arrays(
+            RAW, model.locations, 0.01, truth + 6 * HOUR * Ramp.rates, times=6 * HOUR
+        )
+        for shrinkage, found in errors.items():
+            (row,) = analysed(model, start, reports, shrinkage=shrinkage, offset_sd_seconds=HOUR)[1]
+            found.append(row["offset_seconds"] / row["spread_seconds"])
+    assert np.std(errors[-1]) < 3 < 6 < np.std(errors[0])
+
+
+def test_inflation_does_not_magnify_an_operator_with_a_threshold():
+    class Rain(Exact):
+        def forward(self, ensemble, observations):
+            return np.maximum(super().forward(ensemble, observations).values - 6.999, 0)
+
+    start, report = (
+        np.outer(np.linspace(-1, 1, 20), np.ones(12)),
+        dart_py.ObsSequence.from_arrays("EXACT", [0], 1.0, [3], times=6 * HOUR),
+    )
+    groups = {"plugins": [Rain], "filter": {"inf_flavor": [3, 0], "inf_initial": [1.1, 1]}}
+    settings = {"obs_types": "EXACT", "offset_sd_seconds": 0, "mean_offset_seconds": 4 * HOUR}
+    final = analysed(dart_py.load_model(Ramp), start, report, groups, **settings)[0].observations
+    assert final.column("prior ensemble spread") == pytest.approx(start[:, 0].std(ddof=1), rel=0.06)
+
+
 def test_3d_var_takes_the_corrected_departures(lorenz):
     model, states, reports, _ = lorenz
     groups = {"dart_py": {"filter_kind": "var3d"}, "var3d": {"standard_deviations": 1, "length_scales": 1e-3}}
@@ -340,13 +393,14 @@ def test_offsets_beyond_the_last_analysis_get_a_warning(lorenz, caplog):
     analysed(model, states[0], reports)
     assert not caplog.text
     analysed(model, states[0], reports, max_offset_seconds=-1)
-    assert "reaches back only to the last analysis" in caplog.text
+    assert "reaches back only to the last window" in caplog.text
 
 
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
         ({"obs_types": "RAW_STATE_VARIABEL"}, "no plugin has a forward operator"),
+        ({"mean_offset_seconds": -8 * HOUR}, "but reports may have been taken from"),
         ({"obs_types": ""}, "it lists no type"),
         ({"method": "impossible"}, "truth_files: the method 'impossible' needs the truth"),
         ({"group_by": "platform"}, "no copy or QC column is named 'platform'"),

@@ -76,14 +76,25 @@ def test_a_truth_from_a_file_is_observed_at_its_offset(prior, tmp_path, command)
         (MEMBERS[::-1], "are not the ensemble's members"),
         ([*MEMBERS[:5], "early.nc"], "early.nc: its times differ"),
         (["early.nc"] * 6, "it needs two or more times, round day"),
+        (MEMBERS[:1] * 6, "their correlation is 0.00"),
+        (["warm.nc"], "their mean differs"),
         ([*MEMBERS[:5], "absent.nc"], "absent.nc"),
     ],
 )
 def test_refusals(prior, tmp_path, refusal, names, message):
     write_forecast("early.nc", prior[0], HOURS - 5)
+    write_forecast("warm.nc", prior + 10)
     if names:
         set_keys(tmp_path, "time_offset", trajectory_files=quoted(names))
     assert message in refusal("filter")
+
+
+def test_files_that_end_at_the_analysis_time(prior, tmp_path, command, refusal):
+    write_forecast("short.nc", prior, np.array([6.0, 12]))
+    set_keys(tmp_path, "time_offset", trajectory_files="'short.nc'", method="'posterior'")
+    assert "Offsets beyond it count as impossible" in command("filter").output
+    set_keys(tmp_path, "time_offset", mean_offset_seconds=1800)
+    assert "the forecast runs from -21600 to +0 s" in refusal("filter")
 
 
 def test_wrf_files_with_several_times(case, command):

@@ -3,11 +3,12 @@
 import shutil
 import sys
 
+import netCDF4
 import numpy as np
 import pytest
 
 import dart_py
-from support import CASES, process, set_keys, sphere_obs, variable
+from support import CASES, RAW, process, set_keys, sphere_obs, variable
 
 # The shell part is DART's protocol; the model is Lorenz 96, written out again.
 SCRIPT = """#!/bin/sh
@@ -113,3 +114,20 @@ with netCDF4.Dataset(sys.argv[2], "a") as file:
     assert (variable("posterior_004.nc", "XLAND") == 7).all()  # outside the state
     np.testing.assert_allclose(variable("posterior_004.nc", "T2"), variable("prior_004.nc", "T2") + 5, atol=1e-4)
     assert variable("posterior_004.nc", "Times").tobytes() == b"2020-01-01_06:00:00"
+
+
+def test_a_copy_that_is_run_ahead_leaves_the_members_other_variables_alone(case, command):
+    folder = case("core_member_files")
+    set_keys(folder, "filter", ens_size=2, init_time_days=0, init_time_seconds=0)
+    names = (folder / "in_list.txt").read_text().split()
+    for name in names:
+        with netCDF4.Dataset(name, "a") as dataset:
+            dataset.createVariable("clock", "f8")[...] = 0
+    counting = LORENZ.replace(
+        "    rate =", '    file["clock"][...] += round((end - file["time"][-1]) * 24)\n    rate ='
+    )
+    use_script(folder, model=counting)
+    dart_py.ObsSequence.from_arrays(RAW, [0.5], 1.0, [3.0], times=7200).write("obs_seq.out")
+    set_keys(folder, "time_offset", obs_types=f"'{RAW}'", offset_sd_seconds=600, method="'varonly'")
+    command("filter")
+    assert variable((folder / "out_list.txt").read_text().split()[0], "clock") == 2
