@@ -56,6 +56,26 @@ def scores(result: Path) -> tuple[float, float]:
     return error, spread
 
 
+def print_climate(start: Path) -> None:
+    """Of the first ensemble, which is 72 states of a free run. The author's figures are in brackets."""
+    with netCDF4.Dataset(start / "filter_input.nc") as dataset:
+        vorticity = np.asarray(dataset["vorticity"][0])
+    kx, ky = np.meshgrid(*[np.fft.fftfreq(len(vorticity[0]), 1 / len(vorticity[0]))] * 2)
+    psi = -np.fft.fft2(vorticity) / np.maximum(kx**2 + ky**2, 1)
+    u, v = np.fft.ifft2(-1j * ky * psi).real, np.fft.ifft2(1j * kx * psi).real
+    energies = ((kx**2 + ky**2) * np.abs(psi) ** 2).mean(axis=0)
+    peak, jets = (
+        np.bincount(np.rint(np.hypot(kx, ky)).astype(int).ravel(), energies.ravel()).argmax(),
+        u.mean(axis=(0, 2)),
+    )
+    variability = np.sqrt(vorticity.var(axis=0, ddof=1).mean())
+    print(
+        f"Vorticity {vorticity.std():.2f} (2.3), its variability {variability:.2f} (2.17); "
+        f"mean square speed {(u**2 + v**2).mean():.3f} (0.19); jets {jets.min():+.2f} to {jets.max():+.2f} (0.50); "
+        f"spectral peak {peak} (3); variance of the streamfunction {np.fft.ifft2(psi).real.var():.3f} (0.028)."
+    )
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="where the runs are kept: about 200 MB each")
@@ -70,6 +90,7 @@ def main() -> int:
         apart = error / AUTHORS[name] - 1
         misses += abs(apart) > TOLERANCE
         print(f"{name:20}{error:8.2f}{spread:8.2f}{AUTHORS[name]:8.2f}{apart:+8.0%}", flush=True)
+    print_climate(arguments.folder / "start")
     return bool(misses)
 
 

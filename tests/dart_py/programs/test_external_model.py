@@ -119,6 +119,7 @@ with netCDF4.Dataset(sys.argv[2], "a") as file:
 def test_a_copy_that_is_run_ahead_leaves_the_members_other_variables_alone(case, command):
     folder = case("core_member_files")
     set_keys(folder, "filter", ens_size=2, init_time_days=0, init_time_seconds=0)
+    set_keys(folder, "filter", output_state_file_list="'in_list.txt'")
     names = (folder / "in_list.txt").read_text().split()
     for name in names:
         with netCDF4.Dataset(name, "a") as dataset:
@@ -130,4 +131,4 @@ def test_a_copy_that_is_run_ahead_leaves_the_members_other_variables_alone(case,
     dart_py.ObsSequence.from_arrays(RAW, [0.5], 1.0, [3.0], times=7200).write("obs_seq.out")
     set_keys(folder, "time_offset", obs_types=f"'{RAW}'", offset_sd_seconds=600, method="'varonly'")
     command("filter")
-    assert variable((folder / "out_list.txt").read_text().split()[0], "clock") == 2
+    assert variable(names[0], "clock") == 2
