@@ -133,11 +133,11 @@ def draw(ours: dict[Case, dict[str, np.ndarray]], periods: list[int], score: int
     for number, period in enumerate(periods, 1):
         axes = figure.add_subplot(-(-len(periods) // columns), columns, number)
         deviations = [deviation for own, deviation in ours if own == period]
-        for place, (method, colour, marker) in enumerate(zip(METHODS, COLOURS, "osD^v*", strict=False)):
+        for place, (method, colour, marker) in enumerate(zip(METHODS, (*COLOURS[:5], "black"), "osD^vP", strict=True)):
             errors = np.array([ours[period, deviation][method][score] for deviation in deviations])
             across = np.arange(len(deviations)).repeat(errors.shape[1]) + 0.12 * (place - 2.5)
             axes.scatter(across, errors.ravel(), s=14, color=colour, marker=marker, linewidths=0, label=method)
-        axes.set_xticks(range(len(deviations)), [f"{deviation:g}" for deviation in deviations])
+        axes.set_xticks(range(len(deviations)), [f"{deviation:g}" for deviation in deviations], fontsize=8)
         axes.set(title=f"period {period * STEP:g}", xlabel="deviation of the offset", ylabel=label)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=6, frameon=False, markerscale=2)
     figure.savefig(path, dpi=90, metadata={"Software": None})
