@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 _QUANTITY = "QTY_STATE_VARIABLE"
 _NO_SUCH_QUANTITY = 1
+_VALUES_A_BLOCK = 700  # four arrays of these fit the L1 cache
 _VALUES_AT_ONCE = 10**8  # a kernel cannot be interrupted, so none runs for long
 
 
@@ -90,10 +91,10 @@ class Lorenz96(ModelInterface):
         self.advance(ensemble, time, time + self.time_step)
 
     def advance(self, ensemble: Floats, start: int, end: int) -> None:
-        steps, scratch = (end - start) // self.time_step, np.empty((3, self.size + 3))
+        steps = (end - start) // self.time_step
         at_once = _VALUES_AT_ONCE // self.checked(ensemble).size + 1
         for done in range(0, steps, at_once):
-            _runge_kutta(ensemble, min(at_once, steps - done), self.settings.delta_t, self.settings.forcing, scratch)
+            _runge_kutta(ensemble, min(at_once, steps - done), self.settings.delta_t, self.settings.forcing)
 
     def tendency(self, ensemble: Floats, time: int) -> Floats:
         ahead, behind, two_behind = (np.roll(ensemble, shift, axis=-1) for shift in (-1, 1, 2))
@@ -106,37 +107,52 @@ class Lorenz96(ModelInterface):
         return whole.astype(np.int64) % self.size, fraction
 
 
-@kernel
+@kernel(allocates=False)
 def _interpolate(ensemble: Floats, lower: Ints, fraction: Floats, values: Floats) -> None:
     size = ensemble.shape[1]
     for member in range(len(ensemble)):
         for index in range(len(lower)):
             upper = lower[index] + 1 if lower[index] + 1 < size else 0
-            left, right = ensemble[member, lower[index]], ensemble[member, upper]
+            left, right = ensemble[member, np.uint64(lower[index])], ensemble[member, np.uint64(upper)]
             values[member, index] = (1 - fraction[index]) * left + fraction[index] * right
 
 
 @kernel
-def _runge_kutta(ensemble: Floats, steps: int, delta_t: float, forcing: float, scratch: Floats) -> None:
-    size = ensemble.shape[1]
-    # `point` has two wrapped elements before the state and one after, so that the loops need no test.
-    point, change, total = scratch[0], scratch[1], scratch[2]
-    for member in range(len(ensemble)):
-        x = ensemble[member]
+def _runge_kutta(ensemble: Floats, steps: int, delta_t: float, forcing: float) -> None:
+    """Members lie end to end in blocks, for long loops. Each has two wrapped elements before it and one after."""
+    members, size = ensemble.shape
+    width = size + 3
+    block = max(_VALUES_A_BLOCK // width, 1)
+    space = np.zeros((4, block * width + 3))
+    x, total = space[0, 2:], space[1, 2:]
+    for first in range(0, members, block):
+        count = min(block, members - first)
+        for member in range(count):
+            state, own = ensemble[first + member], x[member * width :]
+            for i in range(size):
+                own[i] = state[i]
         for _ in range(steps):
-            for i in range(size):
-                point[i + 2] = total[i] = x[i]
+            for i in range(count * width):
+                total[i] = x[i]
             for stage in range(4):
-                point[0], point[1], point[size + 2] = point[size], point[size + 1], point[2]
-                for i in range(size):
-                    change[i] = delta_t * ((point[i + 3] - point[i]) * point[i + 1] - point[i + 2] + forcing)
-                reach = 0.5 if stage < 2 else 1.0
-                share = 1 / 3 if 0 < stage < 3 else 1 / 6
-                for i in range(size):
-                    point[i + 2] = x[i] + reach * change[i]
-                    total[i] += share * change[i]
-            for i in range(size):
+                point, following = space[3 - stage % 2 if stage else 0], space[2 + stage % 2, 2:]
+                for at in range(0, count * width, width):
+                    point[at], point[at + 1], point[at + size + 2] = (
+                        point[at + size],
+                        point[at + size + 1],
+                        point[at + 2],
+                    )
+                reach, share = 0.5 if stage < 2 else 1.0, 1 / 3 if 0 < stage < 3 else 1 / 6
+                for i in range(count * width):
+                    change = delta_t * ((point[i + 3] - point[i]) * point[i + 1] - point[i + 2] + forcing)
+                    following[i] = x[i] + reach * change
+                    total[i] += share * change
+            for i in range(count * width):
                 x[i] = total[i]
+        for member in range(count):
+            state, own = ensemble[first + member], x[member * width :]
+            for i in range(size):
+                state[i] = own[i]
 
 
 @hookimpl
