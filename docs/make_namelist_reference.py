@@ -8,6 +8,7 @@ from dart_py.programs.preparation import FILTER_GROUPS, SHARED_GROUPS
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
+from model_interfaces.model_error import ModelErrorSettings
 
 PAGE = Path(__file__).with_name("namelist.md")
 INTRODUCTION = """\
@@ -41,6 +42,7 @@ def page() -> str:
     sections = [
         *map(section, ours),
         *(section(group, f" of {name}" * (group.group_name == "model_nml")) for group, name in owners.items()),
+        section(ModelErrorSettings),
         *map(section, sorted((*SHARED_GROUPS, *FILTER_GROUPS), key=lambda group: group.group_name)),
     ]
     return "\n".join([INTRODUCTION, *sections])

@@ -17,6 +17,7 @@ from dart_py import (
     kernel,
     key,
 )
+from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 _QUANTITY = "QTY_STATE_VARIABLE"
 _NO_SUCH_QUANTITY = 1
 _VALUES_A_BLOCK = 700  # four arrays of these fit the L1 cache
+_ERROR_SD_IN_UNIT_TIME, _ERROR_CELLS = 2.0, 0.25
 _VALUES_AT_ONCE = 10**8  # a kernel cannot be interrupted, so none runs for long
 
 
@@ -52,6 +54,9 @@ class Lorenz96(ModelInterface):
         self.variables = [StateVariable("state", _QUANTITY, {"location": size})]
         self.locations = np.arange(size, dtype=np.float64)[:, None] / size
         self.time_step = 86400 * self.settings.time_step_days + self.settings.time_step_seconds
+        error = namelist.read(ModelErrorSettings)
+        sd = _ERROR_SD_IN_UNIT_TIME * self.settings.delta_t**0.5
+        self._error, self.stochastic = AutoregressiveError(error, (size,), sd, _ERROR_CELLS), error.added == "always"
 
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
@@ -100,6 +105,9 @@ class Lorenz96(ModelInterface):
         ahead, behind, two_behind = (np.roll(ensemble, shift, axis=-1) for shift in (-1, 1, 2))
         rate = (ahead - two_behind) * behind - ensemble + self.settings.forcing
         return rate * self.settings.delta_t / self.time_step
+
+    def model_error(self, fields: Floats, power: float) -> Floats:
+        return self._error.times(fields, power)
 
     def _bracket(self, locations: Floats) -> tuple[Ints, Floats]:
         """The element at or before each location, and the fraction of the way to the next."""

@@ -1,18 +1,30 @@
 """One assimilation cycle: advance, inflate, forward operators, quality control, analysis, inflate."""
 
+import dataclasses
+import logging
 from collections.abc import Callable
 from functools import partial
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.forecast import Advance, Approach, advance_in_process, require_finite
+from dart_py.assimilation.forecast import (
+    Advance,
+    Approach,
+    advance_in_process,
+    follows_steps,
+    require_finite,
+    with_model_error,
+)
 from dart_py.assimilation.inflation import POSTERIOR, PRIOR, Inflation
 from dart_py.assimilation.obs_space import ObsSpace
+from dart_py.assimilation.operators import by_kind
 from dart_py.assimilation.windows import Window
-from dart_py.contracts.filter_kind import FilterKind, Forecast
+from dart_py.contracts.filter_kind import FilterKind, Forecast, WindowPriors
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.settings.programs import FilterSettings
+
+log = logging.getLogger(__name__)
 
 
 class Cycler:
@@ -21,8 +33,17 @@ class Cycler:
     def __init__(
         self, settings: FilterSettings, filter_kind: FilterKind, obs_space: ObsSpace, advance: Advance | None = None
     ) -> None:
+        if any(settings.inf_flavor) and not filter_kind.takes_inflation:
+            log.warning(
+                f"Inflation has no place in the filter kind {filter_kind.name}, so inf_flavor is taken as 0, 0."
+            )
+            settings = dataclasses.replace(settings, inf_flavor=(0, 0))
+        if not filter_kind.assimilates:
+            obs_space.evaluate_only()
         self._settings, self._filter, self._model = settings, filter_kind, filter_kind.model
         self.obs_space, self._advance = obs_space, advance or advance_in_process(self._model)
+        if not filter_kind.draws_model_error:
+            self._advance = with_model_error(self._advance, self._model, filter_kind.namelist)
         self.prior_inflation = Inflation(settings, PRIOR, self._model.size)
         self.posterior_inflation = Inflation(settings, POSTERIOR, self._model.size)
 
@@ -43,16 +64,26 @@ class Cycler:
                 f"the filter kind {self._filter.name} cannot adapt inflation that varies in space. "
                 "Set inf_sd_initial to 0 for fixed inflation, or use flavour 3 or 4",
             )
+        if self._filter.draws_model_error:
+            for kind in filter(follows_steps, by_kind(self.obs_space.operators.kinds_in_use)):
+                raise DartError(
+                    f"The observation kind {kind.name} needs the model's own trajectory, which the filter kind "
+                    f"{self._filter.name} steers. Use the serial filter or the LETKF."
+                )
 
     def cycle(self, ensemble: Floats, start: int, window: Window, reached: Callable[[str], None]) -> None:
         """Take the ensemble from the time `start` to the analysis of a window. `reached` hears of each stage."""
         obs_space, before, after = self.obs_space, self.prior_inflation, self.posterior_inflation
         batches = obs_space.operators.batches(window)
         approach = Approach(self._model, self._advance, window.time, batches)
+
+        def observe(states: Floats) -> WindowPriors:
+            require_finite(self._model, states, window.time, "part of the forecast")
+            approach.begin(states, is_preview=True)
+            return obs_space.preview(states, window, batches)
+
         if window.time > start:
-            forecast = Forecast(
-                start, window.time, approach.advance, lambda states: obs_space.preview(states, window, batches)
-            )
+            forecast = Forecast(start, window.time, approach.advance, observe)
             call_in_place(self._filter, self._filter.forecast, ensemble, forecast)
         approach.arrive(ensemble)
         reached("forecast")

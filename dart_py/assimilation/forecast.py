@@ -5,19 +5,50 @@ from collections.abc import Callable
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.model_error import ModelError
 from dart_py.assimilation.moments import all_finite
 from dart_py.assimilation.operators import by_kind
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
+from dart_py.formats.namelist import Namelist
 from dart_py.formats.times import describe_time
 
 Advance = Callable[[Floats, int, int], None]
+StepListener = Callable[[int, Floats], None]
 
 
 def advance_in_process(model: ModelInterface) -> Advance:
     return lambda ensemble, start, end: call_in_place(model, model.advance, ensemble, start, end)
+
+
+def with_model_error(advance: Advance, model: ModelInterface, namelist: Namelist) -> Advance:
+    if not model.stochastic:
+        return advance
+    error = ModelError(model, namelist, "a stochastic run")
+
+    def advance_randomly(ensemble: Floats, start: int, end: int) -> None:
+        for time in range(start, end, model.time_step):
+            advance(ensemble, time, time + model.time_step)
+            ensemble += error.draw(len(ensemble), time)
+
+    return advance_randomly
+
+
+def watched(advance: Advance, model: ModelInterface, on_step: StepListener | None) -> Advance:
+    """`on_step(time, ensemble)` comes before each step. A step that was only a trial is taken again later."""
+
+    def advance_in_view(ensemble: Floats, start: int, end: int) -> None:
+        for time in range(start, end, model.time_step):
+            see(time, ensemble)
+            advance(ensemble, time, time + model.time_step)
+
+    if on_step is None:
+        return advance
+    see = on_step
+    return advance_in_view
 
 
 class Approach:
@@ -46,14 +77,19 @@ class Approach:
             self.advance(onward, self._time, end)
             self._show(onward, end)
 
-    def begin(self, ensemble: Floats) -> None:
+    def begin(self, ensemble: Floats, *, is_preview: bool = False) -> None:
         for kind, observations in self._coming.items():
-            kind.begin_window(ensemble, self._time, observations)
+            if not (is_preview and follows_steps(kind)):
+                kind.begin_window(ensemble, self._time, observations)
 
     def _show(self, ensemble: Floats, time: int) -> None:
         for kind, observations in self._coming.items():
             if kind.trajectory_reach and abs(time - self._time) <= kind.trajectory_reach:
                 kind.see_step(ensemble, time, self._time, observations)
+
+
+def follows_steps(kind: ObsKind) -> bool:
+    return type(kind).see_step is not ObsKind.see_step
 
 
 def require_finite(model: ModelInterface, ensemble: Floats, time: int, cause: str) -> None:

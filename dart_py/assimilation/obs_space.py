@@ -70,12 +70,26 @@ class ObsSpace:
             (2 + min(settings.num_output_obs_members, len(members)), len(self._sides), len(sequence)), MISSING
         )
 
+    def evaluate_only(self) -> None:
+        self.qc[self.qc == DartQC.ASSIMILATED] = DartQC.EVALUATED
+
     def priors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
         """Record the priors, apply quality control, and return what is left to assimilate."""
-        qc = self.qc[window.rows]
+        return self._screen(ensemble, window, batches, self.qc[window.rows], side=0)
+
+    def preview(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
+        """The same for an earlier state, with nothing recorded."""
+        failures, self.operators.failures = self.operators.failures, None
+        priors = self._screen(ensemble, window, batches, self.qc[window.rows].copy(), side=None)
+        self.operators.failures = failures
+        return priors
+
+    def _screen(
+        self, ensemble: Floats, window: Window, batches: list[Batch], qc: Ints, side: int | None
+    ) -> WindowPriors:
         parts = []
         for batch in batches:
-            part, failed = self._evaluate(ensemble, window, batch, side=0)
+            part, failed = self._evaluate(ensemble, window, batch, side)
             if failed is not None:
                 qc[failed] = DartQC.FORWARD_OPERATOR_FAILED
             if part is not None:
@@ -87,7 +101,7 @@ class ObsSpace:
                 qc[part.batch.positions[outliers]] = DartQC.OUTLIER
                 parts.append(part)
         priors = self.to_assimilate(ensemble, window, parts, qc)
-        priors.evaluated = lambda: self.to_assimilate(ensemble, window, parts, wanted=DartQC.EVALUATED)
+        priors.evaluated = lambda: self.to_assimilate(ensemble, window, parts, qc.copy(), DartQC.EVALUATED)
         return priors
 
     def posteriors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> list[Evaluated]:
@@ -100,11 +114,6 @@ class ObsSpace:
             if part is not None:
                 parts.append(part)
         return parts
-
-    def preview(self, ensemble: Floats, window: Window, batches: list[Batch]) -> WindowPriors:
-        """The coming observations as an earlier state sees them. Nothing is recorded, and none is an outlier."""
-        parts = [self._evaluate(ensemble, window, batch, side=None)[0] for batch in batches]
-        return self.to_assimilate(ensemble, window, list(filter(None, parts)))
 
     def _evaluate(
         self, ensemble: Floats, window: Window, batch: Batch, side: int | None

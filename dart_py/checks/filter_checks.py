@@ -21,33 +21,39 @@ def filter_checks(plugin: type[FilterKind], namelist: Namelist, model: ModelInte
     plugin(namelist, model)
     prior = sample_ensemble(model, np.random.default_rng(0))
     elements = np.unique(np.linspace(0, model.size - 1, 5).astype(np.int64))
-    spread = prior.std(axis=0, ddof=1)[elements]
+    # A filter that steers the forecast is given one, and judged against the model's own.
+    usual_steps, free = 4 * plugin.draws_model_error, prior.copy()
+    type(model)(model.namelist).advance(free, 0, usual_steps * model.time_step)
+    spread = free.std(axis=0, ddof=1)[elements]
 
-    def cycle(steps: int = 0, settings: FilterSettings | None = None) -> tuple[Floats, Floats, Cycler]:
+    def cycle(steps: int = usual_steps, settings: FilterSettings | None = None) -> tuple[Floats, Floats, Cycler]:
         """Assimilate some elements, observed two spreads above their prior mean."""
-        time, values = steps * model.time_step, prior.mean(axis=0)[elements] + 2 * spread
+        time, values = steps * model.time_step, free.mean(axis=0)[elements] + 2 * spread
         location_kind = model.geometry.location_kind
         sequence = ObsSequence.from_arrays(
             -1 - elements, model.locations[elements], spread**2, values, times=time, location_kind=location_kind
         )
         fresh, defaults = type(model)(model.namelist), Namelist()
         obs_space = ObsSpace(defaults, fresh, KindTable(defaults, fresh, ()), sequence, np.arange(MEMBERS))
-        cycler, ensemble = (Cycler(settings or FilterSettings(), plugin(namelist, fresh), obs_space), prior.copy())
+        kind, ensemble = plugin(namelist, fresh), prior.copy()
+        cycler = Cycler(settings or FilterSettings(), kind, obs_space)
+        kind.start(ensemble, 0)
         cycler.cycle(ensemble, 0, Window(time, slice(0, len(sequence))), lambda stage: None)
+        kind.finish(ensemble, time)
         require_shape(ensemble, prior.shape, "the analysis")
         return ensemble, values, cycler
 
     def analysis() -> None:
         posterior, values, _ = cycle()
         require(not np.array_equal(posterior, prior), "the ensemble did not change; update it in place")
-        before, after = (np.sum(((e.mean(axis=0)[elements] - values) / spread) ** 2) for e in (prior, posterior))
+        before, after = (np.sum(((e.mean(axis=0)[elements] - values) / spread) ** 2) for e in (free, posterior))
         require(after < before, "the mean is no nearer to the observations than it was")
 
     def repeatable() -> None:
         require(np.array_equal(cycle()[0], cycle()[0]), "two runs differ; draw from `self.generator`")
 
     def forecast() -> None:
-        require(not np.array_equal(cycle(steps=2)[0], cycle()[0]), "the ensemble did not advance")
+        require(not np.array_equal(cycle(usual_steps + 2)[0], cycle()[0]), "the ensemble did not advance")
 
     def inflation() -> None:
         for flavors in ((5, 0), (0, 2)):
@@ -57,7 +63,8 @@ def filter_checks(plugin: type[FilterKind], namelist: Namelist, model: ModelInte
                 require_shape(field, (model.size,), name)
                 require(name.endswith("sd") or (field != 1).any(), f"{name} did not adapt")
 
-    yield Check("moves the ensemble toward the observations, in place", analysis, optional=False)
+    if plugin.assimilates:
+        yield Check("moves the ensemble toward the observations, in place", analysis, optional=False)
     yield Check("repeats itself exactly", repeatable, optional=False)
     yield Check("cycles through a forecast", forecast)
     if plugin.adapts_inflation:

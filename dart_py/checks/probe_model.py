@@ -11,6 +11,7 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.state_layout import StateVariable
 
 _SIZE = 48
+_ERROR_VARIANCE = 0.002
 FAILURE_CODE = 99
 # Operators refuse unphysical values, so quantities with these words get about these sizes.
 _TYPICAL = {"PRESSURE": 1e5, "TEMPERATURE": 280.0, "MIXING_RATIO": 5e-3, "SPECIFIC_HUMIDITY": 5e-3}
@@ -46,6 +47,9 @@ class ProbeModel(ModelInterface):
 
     def step(self, ensemble: Floats, time: int) -> None:
         ensemble[:] = np.roll(ensemble, 1, axis=1)
+
+    def model_error(self, fields: Floats, power: float) -> Floats:
+        return fields * _ERROR_VARIANCE**power
 
     def _operator(self, quantity: str, locations: Floats) -> Floats:
         turn = 0 if quantity == self.variables[0].quantity else zlib.crc32(quantity.encode()) / 2**32

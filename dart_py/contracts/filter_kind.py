@@ -61,7 +61,7 @@ class Forecast(NamedTuple):
     advance: Callable[[Floats, int, int], None]
     """`ModelInterface.advance`, which also shows the steps to the kinds that want them."""
     observe: Callable[[Floats], WindowPriors]
-    """The coming observations, with the priors that an ensemble gives them."""
+    """The coming observations that pass quality control against an ensemble, with the priors that it gives them."""
 
 
 class FilterKind(Plugin):
@@ -75,10 +75,23 @@ class FilterKind(Plugin):
     """Whether it uses the first steps of kinds that have their own. If not, those kinds stop the run."""
     adapts_inflation: ClassVar[bool] = False
     """Whether it can update inflation that varies in space. If not, adaptive flavours 2 and 5 stop the run."""
+    takes_inflation: ClassVar[bool] = True
+    """If not, DART's inflation is turned off, with a warning."""
+    assimilates: ClassVar[bool] = True
+    """If not, every observation is only evaluated."""
+    draws_model_error: ClassVar[bool] = False
+    """Whether `forecast` adds the model's error itself, and so is given the model without it."""
+    own_stages: Sequence[str] = ()
+    """The names under which it calls `show`. Each gets a file like those of DART's stages."""
+    show: Callable[[str, int, Floats], None] = staticmethod(lambda stage, time, ensemble: None)
+    """Set by the driver. `show(stage, time, ensemble)` hands out an ensemble of one of `own_stages`."""
 
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         super().__init__(namelist)
         self.model = model
+
+    def start(self, ensemble: Floats, time: int) -> None:
+        """The ensemble as it was read, before the first cycle."""
 
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
         """Turn the prior into the posterior, in place. `inflation` is given only if `adapts_inflation`."""
@@ -91,3 +104,6 @@ class FilterKind(Plugin):
     def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
         """Move the ensemble to the next assimilation time, in place."""
         forecast.advance(ensemble, forecast.start, forecast.end)
+
+    def finish(self, ensemble: Floats, time: int) -> None:
+        """The last analysis, before it is written as the output."""

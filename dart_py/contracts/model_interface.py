@@ -46,6 +46,8 @@ class ModelInterface(Plugin):
     """Whether level 1 is known to be the lowest, where `locations` give levels by number."""
     runs_truth = False
     """Set by the driver for a truth, which a stochastic model must not force as it does any member."""
+    stochastic = False
+    """Whether the driver adds a draw of `model_error` after each step, to the truth and to the members."""
     perturbs_by_noise = True
     """Whether noise of one amplitude in every element, as `perturb_from_single_instance` adds, makes sense."""
 
@@ -141,7 +143,7 @@ class ModelInterface(Plugin):
         raise self.lacks("tendency")
 
     def model_error(self, fields: Floats, power: float) -> Floats:
-        """Q^power times each row of `fields`, where Q is the covariance of the error of one step."""
+        """Q^power times each row of `fields`, as a new array. Q is the covariance of the error of one step."""
         raise self.lacks("model-error covariance")
 
     def forcing(self, time: int) -> Floats:

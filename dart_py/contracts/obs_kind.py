@@ -127,12 +127,8 @@ class ObsKind(Plugin):
         """For the report: draw what an analysis did at one observation, and return a caption; or return ''."""
         return ""
 
-    def twin_scores(self, truth: Mapping[str, str], texts: Mapping[str, str], first_time: int) -> Mapping[str, float]:
-        """For the summary: scores from the `text_outputs` of `perfect_model_obs` and of `filter`."""
-        return {}
-
     def illustrate_twin(self, figure: "Figure", truth: Mapping[str, str], runs: Mapping[str, Mapping[str, str]]) -> str:
-        """As `illustrate`, from the same files of each run, by its label."""
+        """As `illustrate`, from the `text_outputs` of the truth and of each run, by its label."""
         return ""
 
     # For variational filters.

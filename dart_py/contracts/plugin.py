@@ -36,6 +36,10 @@ class Plugin:
         """Asked of kinds and filters at the end of a run: files to write beside the others, by name."""
         return {}
 
+    def twin_scores(self, truth: Mapping[str, str], texts: Mapping[str, str], first_time: int) -> Mapping[str, float]:
+        """For the summary: scores from the `text_outputs` of `perfect_model_obs` and of `filter`."""
+        return {}
+
     def lacks(self, what: str) -> NotProvidedError:
         return NotProvidedError(f"The {self.sort} {self.name} has no {what}, which this run needs.")
 

@@ -45,12 +45,12 @@ def error_and_spread(trials: Sequence[Trial]) -> bytes:
         for axes, side in zip(panels, statistics.rmse, strict=True):
             series = statistics.times, statistics.rmse[side], statistics.spread[side]
             times, errors, spreads = (np.convolve(each, window, "valid").tolist() for each in series)
-            _draw(axes, times, errors, label or "RMSE", color=colour)
+            draw(axes, times, errors, label or "RMSE", color=colour)
             if any(spreads):
-                _draw(axes, times, spreads, "" if label else "spread", **style)
-            _tidy(axes, "", side)
+                draw(axes, times, spreads, "" if label else "spread", **style)
+            tidy(axes, "", side)
     panels[0].set_ylim(bottom=0)
-    _legend(figure, panels[0])
+    legend(figure, panels[0])
     panels[1].set_xlabel("model time (days)")
     return png(figure)
 
@@ -63,36 +63,40 @@ def grid_errors(trials: Sequence[Trial]) -> bytes:
         for of, axes in zip(ERRORS, row, strict=True):
             for trial, colour in zip(trials, cycle(COLOURS)):
                 series = trial.grid_errors[name][of]
-                _draw(axes, list(series), list(series.values()), trial.label or "RMSE", color=colour)
-            _tidy(axes, "model time (days)" * (name == names[-1]), "")
+                draw(axes, list(series), list(series.values()), trial.label or "RMSE", color=colour)
+            tidy(axes, "model time (days)" * (name == names[-1]), "")
             axes.set_title(f"{name}\n{of}", fontsize=9)
         row[0].set_ylim(bottom=0)
-    _legend(figure, panels[0, 0])
+    legend(figure, panels[0, 0])
     return png(figure)
 
 
-def _draw(axes: Axes, times: Sequence[int], values: Sequence[float], label: str, **style: Any) -> None:
+def draw(axes: Axes, times: Sequence[int], values: Sequence[float], label: str, **style: Any) -> None:
     marker = "o" if len(times) < 30 else ""
     axes.plot(np.array(times) / SECONDS_PER_DAY, values, linewidth=1, marker=marker, markersize=3, label=label, **style)
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
+def legend(figure: Figure, axes: Axes) -> None:
     lines, labels = axes.get_legend_handles_labels()
-    legend = figure.legend(
+    box = figure.legend(
         lines, labels, ncols=max(90 // (max(map(len, labels)) + 6), 1), frameon=False, loc="outside upper right"
     )
-    for text in legend.get_texts():
+    for text in box.get_texts():
         text.set_parse_math(False)
+
+
+def draw_ranks(axes: Axes, ranks: Ints) -> None:
+    axes.bar(np.arange(1, len(ranks) + 1), ranks, color=_BLUE)
+    axes.axhline(ranks.mean(), color=_ORANGE, linestyle="--", label="a reliable ensemble")
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
 def rank_histogram(ranks: Ints) -> bytes:
     figure = new_figure(2.8)
     axes = figure.subplots()
-    axes.bar(np.arange(1, len(ranks) + 1), ranks, color=_BLUE)
-    axes.axhline(ranks.mean(), color=_ORANGE, linestyle="--", label="a reliable ensemble")
+    draw_ranks(axes, ranks)
     axes.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    _tidy(axes, "rank of the truth among the prior members", "count")
+    tidy(axes, "rank of the truth among the prior members", "count")
     return png(figure)
 
 
@@ -110,7 +114,7 @@ def maps(fields: Mapping[str, Floats], variable: StateVariable, locations: Float
     return png(figure)
 
 
-def _tidy(axes: Axes, x_label: str, y_label: str) -> None:
+def tidy(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.spines[["top", "right"]].set_visible(False)
 

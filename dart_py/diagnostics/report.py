@@ -56,7 +56,7 @@ def render_report(
     shown += comparisons
     shared = len(shown)
     shown += pictures
-    if is_ensemble:
+    if is_ensemble and not any(picture.title.startswith("Rank") for picture in shown):
         caption = "Over all elements and scored cycles. A U shape means too little spread; a dome, too much."
         shown.append(plots.Picture("Rank histogram", caption, plots.rank_histogram(statistics.ranks)))
     members = f"{summary['members']} members" if is_ensemble else "A single state"

@@ -106,7 +106,7 @@ def _labelled(summary: Summary) -> list[tuple[str, Scores]]:
 
 def state_table(summary: Summary) -> list[list[str]]:
     """Rows of text, the heads first."""
-    own = list(summary["kind_scores"])
+    own = list({key: None for _, run in _labelled(summary) for key in run["kind_scores"]})
     if not (own or summary["compared"]):
         return [
             ["", "RMSE", "spread"],

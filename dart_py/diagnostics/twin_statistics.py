@@ -6,6 +6,7 @@ from dart_py.arrays import Floats, Ints
 from dart_py.assimilation.moments import mean_and_spread
 from dart_py.errors import DartError
 from dart_py.formats.times import describe_time
+from dart_py.settings.programs import STAGES
 
 _SIDES = {"preassim": "prior", "analysis": "posterior"}
 
@@ -24,10 +25,15 @@ class TwinStatistics:
         """The root of the mean variance."""
         self.ranks: Ints = np.zeros(0, dtype=np.int64)
         """How often the truth was above 0, 1, ... of the prior members."""
+        self.own_rmse: dict[str, list[float]] = {}
+        """At the scored times, for the filter kind's own stages."""
         self.first_ensembles: dict[str, Floats] = {}
         self._squares: Floats | float = 0.0
 
     def see_stage(self, stage: str, time: int, ensemble: Floats) -> None:
+        if stage not in STAGES and time >= self.first_scored and time in self._truths:
+            error = ensemble.mean(axis=0) - self._truths[time]
+            self.own_rmse.setdefault(stage, []).append(float(np.sqrt(np.mean(error**2))))
         if (side := _SIDES.get(stage)) is None:
             return
         if time not in self._truths:

@@ -12,10 +12,12 @@ from dart_py.geometry.space import NO_HEIGHT
 from dart_py.geometry.tiles import Tiles
 from dart_py.simd import WIDTH, Lanes, any_of, filled, load_from, minimum, sqrt, where, with_lane
 
-# The values of `select_localization`, and one of our own.
-GASPARI_COHN, BOXCAR, RAMPED_BOXCAR, GAUSSIAN = 1, 2, 3, 4
+# The values of `select_localization`, and two of our own.
+GASPARI_COHN, BOXCAR, RAMPED_BOXCAR, GAUSSIAN, SHORT_GAUSSIAN = 1, 2, 3, 4, 5
 GAUSSIAN_RADII_A_CUTOFF = 3.0
 """Like the others the Gaussian ends at twice the cutoff, which is then six standard deviations: a weight of 1.5e-8."""
+SHORT_GAUSSIAN_RADII_A_CUTOFF = 2.0
+"""It ends at four standard deviations, with a weight of 3e-4."""
 # A smaller weight is that of a point at twice the cutoff, but for rounding. It counts as out of reach.
 _ROUNDING = 1e-30
 # Within this many radians the series for the arc is exact to 1e-14, and unlike asin it vectorizes.
@@ -25,10 +27,10 @@ _SERIES_REACH = 0.3
 def localization_weights(distances: ArrayLike, cutoffs: ArrayLike, function: int = GASPARI_COHN) -> Floats:
     """Weights from 1 down to 0, which they reach at twice the cutoff.
 
-    `function` is `select_localization`, or 4 for a Gaussian whose standard deviation is a third of the cutoff.
+    `function` is `select_localization`, or 4 or 5 for a Gaussian whose deviation is a third or half of the cutoff.
     """
-    if function not in (GASPARI_COHN, BOXCAR, RAMPED_BOXCAR, GAUSSIAN):
-        raise ValueError(f"The localization function must be 1, 2, 3 or 4, not {function}.")
+    if function not in (GASPARI_COHN, BOXCAR, RAMPED_BOXCAR, GAUSSIAN, SHORT_GAUSSIAN):
+        raise ValueError(f"The localization function must be from 1 to 5, not {function}.")
     distances, cutoffs = np.abs(distances, dtype=float), np.asarray(cutoffs, dtype=float)
     with np.errstate(all="ignore"):
         return inspect.unwrap(_taper)(distances / cutoffs, function)
@@ -41,8 +43,9 @@ def _taper(r: Lanes, function: int) -> Lanes:
         near = 1 + r * r * (-5 / 3 + r * (5 / 8 + r * (1 / 2 - r / 4)))
         square = (2 - r) * (2 - r)
         weights = where(r <= 1, near, square * square * (r * (r + 2) - 1 / 2) / (12 * r))
-    elif function == GAUSSIAN:  # exp(128 x) from its series, which vectorizes; exact to 1e-13
-        x = r * r * (-(GAUSSIAN_RADII_A_CUTOFF**2) / 2 / 128)
+    elif function >= GAUSSIAN:  # exp(128 x) from its series, which vectorizes; exact to 1e-13
+        radii = GAUSSIAN_RADII_A_CUTOFF if function == GAUSSIAN else SHORT_GAUSSIAN_RADII_A_CUTOFF
+        x = r * r * (-radii * radii / 2 / 128)
         weights = 1 + x / 10
         for order in range(9, 0, -1):
             weights = 1 + x * weights * (1 / order)

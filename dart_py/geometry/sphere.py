@@ -46,7 +46,7 @@ class Sphere(Geometry):
         special_normalizations: Mapping[str, float] | None = None,
     ) -> None:
         """A normalization is the vertical difference that counts as one radian. Special ones are by type."""
-        self.vertical, self._normalization = vertical, normalization
+        self.vertical, self.normalization = vertical, normalization
         self._special = dict(special_normalizations or {})
         self.periods = np.full(4, math.inf)
         self.location_kind = "loc3d"
@@ -60,7 +60,7 @@ class Sphere(Geometry):
         return inside & np.isfinite(value) & np.isin(code, list(Vertical))
 
     def vertical_scale(self, type_name: str) -> float:
-        return self._normalization / self._special.get(type_name, self._normalization)
+        return self.normalization / self._special.get(type_name, self.normalization)
 
     def distance(self, first: Floats, second: Floats, vertical_scale: float | Floats = 1.0) -> Floats:
         a, b = (self.points(each.reshape(-1, 4)).T.reshape(each.shape) for each in (first, second))
@@ -73,7 +73,7 @@ class Sphere(Geometry):
         """Unit vectors, so that the poles and the date line are like anywhere else; then the normalized vertical."""
         points = np.empty((4, len(locations)))
         given, code = np.ascontiguousarray(locations, dtype=np.float64), int(self.vertical)
-        share(lambda a, b: _embed(given, points, a, b, code, self._normalization), len(given), 100 * len(given))
+        share(lambda a, b: _embed(given, points, a, b, code, self.normalization), len(given), 100 * len(given))
         return points
 
     def random_locations(self, near: Floats, count: int, generator: "np.random.Generator") -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.assimilation.cycle import Cycler
+from dart_py.assimilation.forecast import StepListener, watched
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
@@ -58,6 +59,8 @@ class FilterResult:
     """What `obs_seq.final` holds."""
     texts: Mapping[str, str] = field(default_factory=dict)
     """The plugins' own files, by name."""
+    own_stages: Mapping[str, Mapping[int, Floats]] = field(default_factory=dict)
+    """From `analyse`: the filter kind's own ensembles, such as "smoothed", by time."""
 
 
 def run_filter(
@@ -84,7 +87,9 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
     return settings
 
 
-def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener | None) -> FilterResult:
+def filter_with(
+    namelist: Namelist, registry: Registry, on_stage: StageListener | None, on_step: StepListener | None = None
+) -> FilterResult:
     settings = read_filter_settings(namelist)
     namelist.refuse_misspelt_groups()
     one_file = settings.single_file_in or settings.perturb_from_single_instance
@@ -112,12 +117,12 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
 
     outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
     with outputs, advancing(namelist, settings, model, gaps) as (advance, forecasts):
-        cycler = Cycler(settings, filter_kind, obs_space, advance)
+        cycler = Cycler(settings, filter_kind, obs_space, watched(advance, model, on_step))
         for inflation in cycler.inflations:
             inflation.restart(partial(_read_restart, namelist, model.domains, inputs), model.masked)
         cycler.require_capable_filter(len(ensemble))
         obs_draft = outputs.draft(obs_out)
-        stages = StageFiles(namelist, model.domains, outputs, finals, cycler.inflations)
+        stages = StageFiles(namelist, model.domains, outputs, finals, cycler.inflations, filter_kind.own_stages)
         failure_names = ["prior_forward_ope_errors000000", "post_forward_ope_errors000000"]
         failures = FailureFiles(namelist, outputs, failure_names * settings.output_forward_op_errors)
         obs_space.operators.failures = failures.failures if settings.output_forward_op_errors else None
@@ -129,6 +134,13 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
             if on_stage:
                 on_stage(stage, time, ensemble)
 
+        def show(stage: str, at: int, states: Floats) -> None:
+            stages.write(stage, at, states, gaps, {})
+            if on_stage:
+                on_stage(stage, at, states)
+
+        filter_kind.show = show
+        filter_kind.start(ensemble, time)
         reached("input")
         with progress("filter", len(windows)) as cycle_done:
             for number, window in enumerate(windows):
@@ -136,6 +148,7 @@ def filter_with(namelist: Namelist, registry: Registry, on_stage: StageListener 
                 cycler.cycle(ensemble, start, window, reached)
                 cycle_done()
         is_output_time = True
+        filter_kind.finish(ensemble, time)
         reached("output")
 
         final = obs_space.final_sequence(sequences.sequence)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dart_py.arrays import Floats
 from dart_py.assimilation.cycle import Cycler
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
@@ -94,10 +95,17 @@ def analyse(
     if time is None:
         first, last = observations.times.min(), observations.times.max()
         time = first if model.can_advance else (first + last) // 2
-    time = int(time)
+    time, own = int(time), {stage: dict[int, Floats]() for stage in filter_kind.own_stages}
+
+    def show(stage: str, at: int, shown: Floats) -> None:
+        own[stage][at] = gaps.first_members(shown, len(states)).copy()
+
+    filter_kind.show = show
+    filter_kind.start(gaps.ensemble, time)
     for window in plan_windows(observations, time, model.time_step):
         cycler.cycle(gaps.ensemble, time, window, lambda stage: None)
         time = window.time
+    filter_kind.finish(gaps.ensemble, time)
     obs_space.warn_of_suspect_types()
     final = obs_space.final_sequence(observations)
     return FilterResult(
@@ -105,6 +113,7 @@ def analyse(
         time,
         final,
         {**table.text_outputs(), **filter_kind.text_outputs()},
+        own,
     )
 
 

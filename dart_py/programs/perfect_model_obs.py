@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.forecast import StepListener, watched, with_model_error
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.synthetic import Synthesizer
@@ -51,7 +52,7 @@ def run_perfect_model_obs(folder: str | os.PathLike[str] = ".", *, plugins: Iter
 
 
 def perfect_model_obs_with(
-    namelist: Namelist, registry: Registry, on_truth: TruthListener | None
+    namelist: Namelist, registry: Registry, on_truth: TruthListener | None, on_step: StepListener | None = None
 ) -> tuple[ObsSequence, dict[str, str]]:
     """The observations, and the plugins' own files."""
     namelist = namelist.for_truth()
@@ -77,6 +78,7 @@ def perfect_model_obs_with(
 
     outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
     with outputs, advancing(namelist, settings, model, gaps) as (advance, forecasts):
+        advance = with_model_error(watched(advance, model, on_step), model, namelist)
         obs_draft = outputs.draft(obs_out)
         write_final = _final_writer(namelist, settings, model, outputs, forecasts)
         history = None

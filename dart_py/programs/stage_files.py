@@ -24,6 +24,7 @@ class StageFiles:
         outputs: Outputs,
         final_paths: Sequence[Sequence[Path]],
         inflations: Sequence[Inflation],
+        own_stages: Sequence[str],
     ) -> None:
         """`final_paths` has, for each domain, one file a member or a single file."""
         settings = namelist.read(FilterSettings)
@@ -37,6 +38,13 @@ class StageFiles:
         def named(stem: str) -> list[Path]:
             return [namelist.path(name) for name in domains.file_names(stem)]
 
+        for stage in own_stages:  # these come with many times, so they are always single files
+            self._members[stage] = min(settings.num_output_state_members, settings.ens_size) * settings.output_members
+            if not (self._members[stage] or self._moments):
+                raise namelist.error(
+                    settings.group_name, "output_mean", f"nothing would be written of the {stage} states"
+                )
+            self._series[stage] = SeriesFile(domains, named(stage), outputs, namelist.text)
         for stage in (stage for stage in STAGES if stage in settings.stages_to_write):
             final = stage == "output"
             count = settings.ens_size if final else min(settings.num_output_state_members, settings.ens_size)
@@ -65,7 +73,7 @@ class StageFiles:
         if self._moments:
             mean, spread = mean_and_spread(ensemble)
             copies = {name: mean if name == "mean" else spread for name in self._moments}
-        for inflation in self._inflations:
+        for inflation in self._inflations if stage in STAGES else ():
             copies |= inflation.copies
         copies = {name: gaps.masked(field) for name, field in copies.items()}
         if stage in self._series:

@@ -9,6 +9,7 @@ import numpy as np
 from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import require_finite
 from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.model_error import ModelError
 from dart_py.assimilation.operators import checked_expected
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -57,9 +58,15 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
         make_network(namelist, model, table, start, np.random.default_rng(network_seed)).write(network_path)
     if set(missing) - {network_path}:
         truth = _truth(twin, nature, truth_paths, missing, np.random.default_rng(truth_seed))
-        ensemble = _ensemble(
-            twin, model, on_grid_of(model, nature, truth), filtering.ens_size, np.random.default_rng(ensemble_seed)
-        )
+        centre, generator = on_grid_of(model, nature, truth), np.random.default_rng(ensemble_seed)
+        if twin.initial_model_errors:  # Browne (2016), Eq. 30
+            ensemble = centre + _errors(namelist, model, filtering.ens_size, generator)
+            if set(truth_paths) & set(missing):
+                truth += _errors(namelist, nature, 1, generator)
+            else:
+                ensemble += _errors(namelist, model, 1, generator)
+        else:
+            ensemble = _ensemble(twin, model, centre, filtering.ens_size, generator)
         with Outputs() as outputs:
             for path, owner, states in (
                 *((path, nature, truth) for path in truth_paths),
@@ -110,6 +117,14 @@ def _truth(
         model.advance(truth, 0, end)
         require_finite(model, truth, end, "the truth's spin-up")
     return truth
+
+
+def _errors(namelist: Namelist, model: ModelInterface, count: int, generator: "np.random.Generator") -> Floats:
+    error, size = (
+        ModelError(model, namelist, "initial_model_errors"),
+        namelist.read(TwinExperimentSettings).initial_model_errors,
+    )
+    return size * error.times(generator.standard_normal((count, model.size)), 0.5)
 
 
 def _ensemble(

@@ -1,5 +1,7 @@
 """The observation network of a twin experiment."""
 
+import logging
+
 import numpy as np
 
 from dart_py.arrays import Floats
@@ -7,7 +9,9 @@ from dart_py.assimilation.kinds import KindTable
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
-from dart_py.settings.twin_experiment import TwinExperimentSettings
+from dart_py.settings.twin_experiment import PATTERNS, TwinExperimentSettings
+
+log = logging.getLogger(__name__)
 
 
 def make_network(
@@ -28,7 +32,7 @@ def make_network(
         types * len(sites),
         sites.repeat(len(types), axis=0),
         twin.obs_error_variance * len(sites),
-        times=times.repeat(twin.obs_count * len(types)),
+        times=times.repeat(len(sites) // twin.cycles * len(types)),
         metadata=metadata * len(sites),
         location_kind=model.geometry.location_kind,
     )
@@ -57,7 +61,16 @@ def _sites(namelist: Namelist, model: ModelInterface, generator: "np.random.Gene
         ]
         by_axis = np.reshape(indices, (twin.cycles, len(shape), count)).swapaxes(0, 1)
         return model.locations[np.ravel_multi_index(tuple(by_axis), shape).ravel()]
-    if twin.network == "grid":
+    if twin.network in PATTERNS:  # Browne (2016), section 5.4
+        if "obs_count" in namelist.keys_given(twin.group_name):
+            log.info(f"Without effect on results: obs_count, since the network is '{twin.network}'.")
+        along = [np.arange(size) for size in shape]
+        if twin.network == "strips":
+            along[0] = along[0][4 * (4 * along[0] % shape[0]) < shape[0]]
+        else:
+            along = [each[::2] if twin.network == "alternate" else each[2 * each < len(each)] for each in along]
+        fixed = model.locations[np.ravel_multi_index(np.ix_(*along), shape).ravel()]
+    elif twin.network == "grid":
         side = round(count ** (1 / len(shape)))
         if side ** len(shape) != count or side > min(shape):
             cause = f"a grid needs one count of sites, up to {min(shape)}, along each of {len(shape)} axes"

@@ -4,15 +4,19 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from dart_py.arrays import MISSING, Floats
+from dart_py.assimilation.forecast import StepListener, advance_in_process, require_finite, watched, with_model_error
 from dart_py.assimilation.kinds import KindTable
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.diagnostics import illustrations
+from dart_py.diagnostics.course import Course, TrueCourse, error_picture, own_pictures
 from dart_py.diagnostics.report import error_maps, render_report
 from dart_py.diagnostics.summary import Summary, Trial, short_labels, summarize
 from dart_py.diagnostics.twin_statistics import TwinStatistics
@@ -25,6 +29,7 @@ from dart_py.programs import preparation
 from dart_py.programs.filter import filter_with, read_filter_settings
 from dart_py.programs.overrides import Override, require_read, with_overrides
 from dart_py.programs.perfect_model_obs import perfect_model_obs_with
+from dart_py.programs.progress import progress
 from dart_py.programs.twin_inputs import make_inputs, nature_model, on_grid_of
 from dart_py.settings.programs import PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
@@ -37,6 +42,7 @@ class _Truth(NamedTuple):
     states: dict[int, Floats]
     on_grid: GridTruth
     texts: dict[str, str]
+    course: TrueCourse | None
 
 
 class _Run:
@@ -46,35 +52,42 @@ class _Run:
         self.label, self._namelist, self._registry = label, namelist, registry
         read_filter_settings(namelist)
         self.model = preparation.choose_model(namelist, registry)
-        preparation.choose_filter_kind(namelist, registry, self.model)
+        self._filter = preparation.choose_filter_kind(namelist, registry, self.model)
         self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
         require_read(namelist, overrides, registry)
 
-    def trial(self, truth: _Truth) -> Trial:
+    def trial(self, truth: _Truth) -> tuple[Trial, Course | None]:
         twin = self._namelist.read(TwinExperimentSettings)
         if twin.unscored_cycles >= len(truth.states):
             raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
         lead = twin.forecast_cycles * twin.steps_per_cycle * self.model.time_step
         statistics = TwinStatistics(truth.states, twin.unscored_cycles)
         errors = GridErrors(truth.on_grid, self.model, self.table, lead)
+        course = Course(truth.course, statistics.first_scored) if truth.course else None
 
         def see_stage(stage: str, time: int, ensemble: Floats) -> None:
             statistics.see_stage(stage, time, ensemble)
             errors.see_stage(stage, time, ensemble)
+            if course:
+                course.see_stage(stage, time, ensemble)
 
-        result = filter_with(self._namelist, self._registry, see_stage)
-        own: dict[str, float] = {}
-        for kind in self.table.instances:
-            own.update(kind.twin_scores(truth.texts, result.texts, statistics.first_scored))
+        result = filter_with(self._namelist, self._registry, see_stage, course.see_step if course else None)
+        own = {f"{stage}_rmse": float(np.mean(sizes)) for stage, sizes in statistics.own_rmse.items()}
+        if course:
+            for time in _run_on(self._namelist, self.model, result.ensemble, result.time, course.see_step):
+                course.see_forecast(time, result.ensemble)
+            own.update(course.scores())
+        for plugin in (*self.table.instances, self._filter):
+            own.update(plugin.twin_scores(truth.texts, result.texts, statistics.first_scored))
         final = result.observations
         by_type = departures(
             self.model, self.table, final[2 * (final.times - statistics.first_scored) > -self.model.time_step]
         )
-        return Trial(self.label, statistics, final, by_type, errors.by_type, result.texts, own)
+        return Trial(self.label, statistics, final, by_type, errors.by_type, result.texts, own), course
 
 
 def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override], *, with_report: bool) -> Summary:
-    registry, twin = Registry.for_namelist(namelist).require_sound(), namelist.read(TwinExperimentSettings)
+    registry = Registry.for_namelist(namelist).require_sound()
     read_filter_settings(namelist)
     comparisons = _comparisons(namelist)
     make_inputs(namelist, registry)
@@ -88,15 +101,17 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
                 with_overrides(namelist.text, changes), source=f"{namelist.source} with {label}", folder=folder
             )
             others[folder] = _Run(label, changed, registry, changes)
-        truth, trials = _run_truth(namelist, registry, main.model, is_gridded=twin.forecast_cycles > 0), []
+        truth, outcomes = _run_truth(namelist, registry, main.model), []
         for folder, other in others.items():
             _copy_files(namelist.folder, folder)
             try:
-                trials.append(other.trial(truth))
+                outcomes.append(other.trial(truth))
             except DartError as problem:
                 cause = str(problem).replace(f"{folder}{os.sep}", "")
                 raise type(problem)(f"In the run to compare, with {other.label}: {cause}") from problem
-    trials.insert(0, trial := main.trial(truth))
+    outcomes.insert(0, main.trial(truth))
+    trials, courses = [trial for trial, _ in outcomes], [course for _, course in outcomes if course]
+    trial = trials[0]
     summary = summarize(title, trials)
     namelist.path(SUMMARY).write_text(json.dumps(summary, indent=2) + "\n")
     if not with_report:
@@ -107,30 +122,57 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
         *error_maps(main.model, trial.final, trial.statistics),
         *illustrations.at_first_analysis(main.model, main.table, trial.final, trial.statistics),
     ]
-    page = render_report(
-        summary, trials, namelist.text, illustrations.comparisons(main.table, truth.texts, trials), pictures
-    )
+    shared = list(illustrations.comparisons(main.table, truth.texts, trials))
+    if courses:
+        shared.insert(0, error_picture(courses, labels))
+        pictures += own_pictures(courses[0])
+    page = render_report(summary, trials, namelist.text, shared, pictures)
     namelist.path(REPORT).write_text(page, encoding="utf-8")
     return summary
 
 
-def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface, *, is_gridded: bool) -> _Truth:
-    nature, truths = nature_model(namelist, registry), {}
-    network = (
-        read_obs_seq(namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)) if is_gridded else None
-    )
-    grid_truth = GridTruth(nature, KindTable(namelist, nature, registry.of_sort(ObsKind)), network, model)
+def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface) -> _Truth:
+    nature, twin, truths = nature_model(namelist, registry), namelist.read(TwinExperimentSettings), {}
+    network_path = namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)
+    table, last = KindTable(namelist, nature, registry.of_sort(ObsKind)), np.empty((1, nature.size))
+    grid_truth = GridTruth(nature, table, read_obs_seq(network_path) if twin.forecast_cycles else None, model)
+    course = TrueCourse(model, read_obs_seq(network_path)) if twin.free_forecast_cycles else None
 
     def see_truth(time: int, truth: Floats) -> None:
         truths[time] = on_grid_of(model, nature, truth[None])[0]
         grid_truth.see_truth(time, truth)
+        last[0] = truth
 
-    observed, texts = perfect_model_obs_with(namelist, registry, see_truth)
+    def see_step(time: int, truth: Floats) -> None:
+        if course:
+            course.see_step(time, on_grid_of(model, nature, truth))
+
+    observed, texts = perfect_model_obs_with(namelist, registry, see_truth, see_step if course else None)
     if (observed.values == MISSING).all():
         raise namelist.error(
             "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"
         )
-    return _Truth(truths, grid_truth, texts)
+    if course:
+        course.states |= truths
+        for time in _run_on(namelist, nature, last, max(truths), see_step):
+            course.states[time] = on_grid_of(model, nature, last)[0]
+            see_step(time, last)
+    return _Truth(truths, grid_truth, texts, course)
+
+
+def _run_on(
+    namelist: Namelist, model: ModelInterface, ensemble: Floats, time: int, on_step: StepListener
+) -> Iterator[int]:
+    """The free forecast, in place. Gives the time after each cycle."""
+    twin = namelist.read(TwinExperimentSettings)
+    advance = with_model_error(watched(advance_in_process(model), model, on_step), model, namelist)
+    with progress("free forecast", twin.free_forecast_cycles) as cycle_done:
+        for _ in range(twin.free_forecast_cycles):
+            start, time = time, time + twin.steps_per_cycle * model.time_step
+            advance(ensemble, start, time)
+            require_finite(model, ensemble, time, "the free forecast")
+            cycle_done()
+            yield time
 
 
 def _comparisons(namelist: Namelist) -> dict[str, list[Override]]:

@@ -15,9 +15,9 @@ Mask = Bools
 _CACHE_LINE = 64
 
 
-def scratch(rows: int) -> Floats:
-    """Zeros of shape (rows, WIDTH), aligned so that no load straddles two cache lines."""
-    space = np.zeros(rows * WIDTH + _CACHE_LINE // 8)
+def scratch(rows: int, *, zeroed: bool = True) -> Floats:
+    """An array of shape (rows, WIDTH), aligned so that no load straddles two cache lines."""
+    space = (np.zeros if zeroed else np.empty)(rows * WIDTH + _CACHE_LINE // 8)
     skipped = -space.ctypes.data % _CACHE_LINE // 8
     return space[skipped : skipped + rows * WIDTH].reshape(rows, WIDTH)
 

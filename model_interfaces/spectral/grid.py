@@ -1,6 +1,8 @@
 """Fourier modes of a periodic square of side 2 pi, and the advection of vorticity among them."""
 
+import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +34,20 @@ class SpectralGrid:
         modes[self._rows, : self.largest + 1] = spectrum
         return np.fft.irfft2(modes, (self.points, self.points), norm="forward")
 
+    def streamfunction(self, vorticity: NDArray[np.float32]) -> NDArray[np.float32]:
+        """In single precision, which is twice as quick."""
+        from scipy import fft
+
+        modes = fft.rfft2(vorticity)
+        modes *= self._inversion
+        return np.asarray(fft.irfft2(modes, vorticity.shape, overwrite_x=True))
+
+    @functools.cached_property
+    def _inversion(self) -> NDArray[np.complex64]:
+        factors = np.zeros((self.points, self.points // 2 + 1), dtype=np.complex64)
+        factors[self._rows, : self.largest + 1] = -self.inverse_squares
+        return factors
+
 
 class Advection:
     """-J(psi, omega), free of aliasing by the 3/2 rule. Each thread needs its own.
@@ -44,7 +60,9 @@ class Advection:
         from scipy import fft
 
         self._grid, self._fft, side = grid, fft, fft.next_fast_len(3 * grid.largest + 1, real=True)
-        self._space = np.zeros((side, side + _ROW_PADDING), dtype=np.complex64 if single_precision else np.complex128)
+        self._space: NDArray[Any] = np.zeros(
+            (side, side + _ROW_PADDING), dtype=np.complex64 if single_precision else np.complex128
+        )
 
     def __call__(self, vorticity: Spectrum, tendency: Spectrum) -> None:
         # Wavenumber k goes in at k + K, so its square comes out at k + 2K; rows without modes need no transform.

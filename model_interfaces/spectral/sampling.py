@@ -1,9 +1,11 @@
 """The streamfunction, the wind and the vorticity at places, from the vorticity on the grid."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from dart_py import Floats, Ints, kernel, share
-from model_interfaces.spectral.grid import SpectralGrid
+from dart_py import Floats, Ints, Linear, kernel, share
+from model_interfaces.spectral.grid import SpectralGrid, Spectrum
 from model_interfaces.stencils import Stencil, bilinear
 
 VORTICITY = "QTY_VORTICITY"
@@ -13,15 +15,15 @@ _ON_A_POINT = 1e-9  # of a cell
 
 
 class FlowSampler:
-    """Each quantity is exact at the grid points, and bilinear between them. Locations are (x, y), from 0 to 2 pi."""
+    """Each quantity is exact at the grid points, and bilinear between them. Locations are (x, y), from 0 to `side`."""
 
-    def __init__(self, grid: SpectralGrid) -> None:
-        self._grid = grid
+    def __init__(self, grid: SpectralGrid, side: float) -> None:
+        self._grid, self._side, unit = grid, side, side / (2 * np.pi)
         psi = -grid.inverse_squares + 0j
         self._responses = {
-            "QTY_STREAMFUNCTION": psi,
-            "QTY_U_WIND_COMPONENT": -1j * grid.ky * psi,
-            "QTY_V_WIND_COMPONENT": 1j * grid.kx * psi,
+            "QTY_STREAMFUNCTION": psi * unit**2,
+            "QTY_U_WIND_COMPONENT": -1j * grid.ky * psi * unit,
+            "QTY_V_WIND_COMPONENT": 1j * grid.kx * psi * unit,
         }
         self.quantities = (VORTICITY, *self._responses)
         # What each point's vorticity gives at the origin.
@@ -49,16 +51,27 @@ class FlowSampler:
         share(lambda start, stop: _project(ensemble, flat, start, stop, values), len(ensemble), ensemble.size)
         return values
 
-    def adjoint(self, gradient: Floats, quantity: str, locations: Floats) -> Floats:
+    def linear(self, quantity: str, locations: Floats) -> Linear:
+        from scipy import sparse
+
         grid, (corners, weights) = self._grid, self._stencil(locations)
-        field = np.bincount(corners.ravel(), (weights * gradient[:, None]).ravel(), grid.points**2).astype(float)
+        rows = np.arange(0, corners.size + 1, corners.shape[1])
+        matrix = sparse.csr_array((weights.ravel(), corners.ravel(), rows), (len(locations), grid.points**2))
+        matrix.eliminate_zeros()
+        picking = Linear(matrix.dot, matrix.T.dot)
         if quantity == VORTICITY:
-            return field
-        return grid.field(self._responses[quantity].conj() * grid.spectrum(field.reshape(grid.points, -1))).ravel()
+            return picking
+
+        def responding(response: Spectrum) -> Callable[[Floats], Floats]:
+            return lambda field: grid.field(response * grid.spectrum(field.reshape(grid.points, -1))).ravel()
+
+        return picking.after(
+            Linear(responding(self._responses[quantity]), responding(self._responses[quantity].conj()))
+        )
 
     def _stencil(self, locations: Floats) -> Stencil:
         points = self._grid.points
-        cells = locations * (points / (2 * np.pi))
+        cells = locations * (points / self._side)
         whole, fractions = np.divmod(np.where(np.abs(cells - np.rint(cells)) < _ON_A_POINT, np.rint(cells), cells), 1)
 
         def sides(axis: int) -> tuple[Ints, Ints]:

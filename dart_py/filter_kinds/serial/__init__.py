@@ -4,16 +4,11 @@ Increments in observation space never depend on the state, so the filter first r
 alone and records each one's update. Each tile of the state then replays the updates that reach it, in order.
 """
 
-import weakref
-from collections.abc import Callable
-
-import numpy as np
-
 from dart_py.arrays import Floats
 from dart_py.contracts.filter_kind import FilterKind, WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.model_interface import ModelInterface
-from dart_py.errors import PluginError
+from dart_py.filter_kinds.located import Located
 from dart_py.filter_kinds.serial.observation_phase import record_updates
 from dart_py.filter_kinds.serial.settings import SerialSettings
 from dart_py.filter_kinds.serial.site_sweep import SiteSweep
@@ -34,11 +29,9 @@ class SerialFilter(FilterKind):
     settings_group = SerialSettings
     settings: SerialSettings
 
-    _tiled: tuple[Callable[[], Floats | None], Tiles] | None = None
-    """The tiles, and a weak reference to the locations that they were made from."""
-
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         super().__init__(namelist, model)
+        self._tiles: Located[Tiles] = Located(model, lambda locations: make_tiles(model.geometry, locations))
         listed, group = namelist.read(ObsKindSettings), SerialSettings.group_name
         guide = self.settings.adaptive_radius_type.upper()
         if guide and guide not in (*listed.assimilated, *listed.evaluated, IDENTITY):
@@ -48,26 +41,16 @@ class SerialFilter(FilterKind):
 
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
         if self.settings.by_site:
-            SiteSweep(self.settings, self.model.geometry, self._tiles(ensemble), ensemble, window, inflation).run()
+            SiteSweep(
+                self.settings, self.model.geometry, self._tiles.of(ensemble)[1], ensemble, window, inflation
+            ).run()
             return
         updates = record_updates(window, self.model.geometry, assimilate=True)
-        replay_updates(ensemble, self._tiles(ensemble), updates, inflation)
+        replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
 
     def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
         updates = record_updates(window, self.model.geometry, assimilate=False)
-        replay_updates(ensemble, self._tiles(ensemble), updates, inflation)
-
-    def _tiles(self, ensemble: Floats) -> Tiles:
-        locations, geometry = self.model.localization_locations(ensemble), self.model.geometry
-        if self._tiled is None or self._tiled[0]() is not locations:
-            self._tiled = None
-            if (
-                np.shape(locations) != (self.model.size, len(geometry.periods))
-                or not geometry.contains(locations).all()
-            ):
-                raise PluginError(f"The model {self.model.name} must give each element a location to localize by.")
-            self._tiled = weakref.ref(locations), make_tiles(geometry, locations)
-        return self._tiled[1]
+        replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
 
 
 @hookimpl

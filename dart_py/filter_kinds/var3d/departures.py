@@ -6,10 +6,10 @@ import logging
 import numpy as np
 
 from dart_py.arrays import Bools, Floats
+from dart_py.assimilation.derivatives import advice, checked_derivative, error_sizes
 from dart_py.assimilation.operators import checked_expected, filter_form
 from dart_py.contracts.filter_kind import Batch, WindowPriors
 from dart_py.contracts.linear import Linear, total
-from dart_py.errors import DartError, NotProvidedError, PluginError
 
 log = logging.getLogger(__name__)
 
@@ -23,12 +23,9 @@ class Departures:
         """Observation minus state, over the error."""
         self.failed = np.ones(len(window), dtype=bool)
         self._parts: list[tuple[Batch, Floats]] = []
+        sizes = error_sizes(window, "3D-Var")
         for kind, observations, positions, _ in window.batches:
-            if not (errors := np.sqrt(window.error_variances[positions])).all():
-                raise DartError(
-                    f"Observation {observations.keys[errors.argmin()]} ({observations.type_name}) has an error "
-                    "variance of 0, by which 3D-Var would have to divide."
-                )
+            errors = sizes[positions]
             expected, status = checked_expected(
                 kind.forward(self._state[None], observations), (1, len(errors)), kind.name
             )
@@ -50,7 +47,7 @@ class Departures:
         """How the state's values, over the errors, change with the state; and the elements that they depend on."""
         parts, touched = [], np.zeros(len(self._state), dtype=bool)
         for batch, weights in self._parts:
-            linear, slopes = self._checked_derivative(batch)
+            linear, slopes = checked_derivative(batch, self._state, "3D-Var")
             parts.append((batch.positions, weights, linear))
             touched |= slopes != 0
         if self._earlier:
@@ -69,28 +66,6 @@ class Departures:
             return total(terms) if terms else np.zeros(len(touched))
 
         return Linear(tangent, adjoint), touched
-
-    def _checked_derivative(self, batch: Batch) -> tuple[Linear, Floats]:
-        """Also the adjoint of some positive numbers, which are random so that no slopes cancel."""
-        kind, observations = batch[:2]
-        probe = np.random.default_rng(0).uniform(1, 2, len(observations))
-        try:
-            linear = kind.linearize(self._state, observations)
-            slopes = linear.adjoint(probe)
-            is_sound = (
-                np.shape(slopes) == self._state.shape and np.shape(change := linear.tangent(slopes)) == probe.shape
-            )
-        except NotProvidedError as problem:
-            raise NotProvidedError(f"3D-Var cannot assimilate {observations.type_name}. {problem}") from problem
-        if not (is_sound and abs(change @ probe - slopes @ slopes) <= 1e-6 * (np.abs(change) @ probe)):
-            raise PluginError(
-                f"The adjoint of {observations.type_name} is not the transpose of its tangent linear. {advice(batch)}"
-            )
-        return linear, slopes
-
-
-def advice(batch: Batch) -> str:
-    return f"Try `dart-py check {batch.kind.name} --model {batch.kind.model.name}`, and check the model too."
 
 
 def warn_of_doubtful_types(window: WindowPriors, mean: Floats, change: Floats, departures: Departures) -> None:

@@ -1,0 +1,54 @@
+"""A model's error: powers of its covariance Q, and draws from it."""
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import NotProvidedError, PluginError
+from dart_py.formats.namelist import Namelist
+from dart_py.settings.dart_py import DartPySettings
+from dart_py.threads import share
+
+# Members share a generator up to this many values, since making one costs as much as drawing a few thousand.
+_VALUES_A_GENERATOR = 16384
+
+
+class ModelError:
+    """Draws depend on the seed, the time and the member alone, so that all filter kinds meet the same noise."""
+
+    def __init__(self, model: ModelInterface, namelist: Namelist, user: str) -> None:
+        self._model, self._seed = model, namelist.read(DartPySettings).seed
+        try:
+            self.times(np.zeros((1, model.size)), 1)
+        except NotProvidedError as problem:
+            raise NotProvidedError(
+                f"The model {model.name} has no model-error covariance, which {user} needs. A model gives one through "
+                "its method `model_error`. The filter kinds serial and letkf need none."
+            ) from problem
+
+    def times(self, fields: Floats, power: float) -> Floats:
+        """Q^power times each row. `fields` stays as it is."""
+        given, masked = fields.view(), self._model.masked
+        given.flags.writeable = False
+        result = self._model.model_error(given, power)
+        if np.shape(result) != fields.shape:
+            raise PluginError(f"`model_error` of the model {self._model.name} must keep the shape that it is given.")
+        if masked is not None:
+            return np.where(masked, 0, result)
+        return result.copy() if np.may_share_memory(result, fields) else result
+
+    def white(self, members: int, time: int, stream: int = 0) -> Floats:
+        """Standard normal noise for the step that starts at `time`."""
+        noise, rows = np.empty((members, self._model.size)), max(_VALUES_A_GENERATOR // self._model.size, 1)
+        label = [self._seed, time, self._model.runs_truth, stream]
+
+        def fill(start: int, stop: int) -> None:
+            for block in range(start, stop):
+                generator = np.random.Generator(np.random.SFC64([*label, block + 1]))
+                generator.standard_normal(out=noise[block * rows : (block + 1) * rows])
+
+        share(fill, -(-members // rows), 20 * noise.size)
+        return noise
+
+    def draw(self, members: int, time: int) -> Floats:
+        return self.times(self.white(members, time), 0.5)

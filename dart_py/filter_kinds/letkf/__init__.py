@@ -1,0 +1,86 @@
+"""The local ensemble transform Kalman filter (Hunt et al. 2007) and its smoother (Browne 2016, Eqs. 27 to 29)."""
+
+import logging
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.filter_kind import FilterKind, Forecast, WindowPriors
+from dart_py.contracts.inflation import AdaptiveInflation
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
+from dart_py.filter_kinds.letkf.local_analysis import LocalAnalysis
+from dart_py.filter_kinds.letkf.settings import LetkfSettings
+from dart_py.filter_kinds.letkf.smoother import Lagged
+from dart_py.filter_kinds.located import Located
+from dart_py.filter_kinds.serial.observation_phase import record_updates
+from dart_py.filter_kinds.serial.state_phase import replay_updates
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.state_series import StateSeries
+from dart_py.formats.text import read_file_list
+from dart_py.formats.times import describe_time
+from dart_py.geometry.tiles import Tiles, make_tiles
+from dart_py.hookspecs import hookimpl
+
+log = logging.getLogger(__name__)
+
+SMOOTHED = "smoothed"
+
+
+class Letkf(FilterKind):
+    """The LETKF: all nearby observations at once, place by place. With a lag it is also a smoother."""
+
+    name = "letkf"
+    adapts_inflation = True
+    settings_group = LetkfSettings
+    settings: LetkfSettings
+
+    def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
+        super().__init__(namelist, model)
+        self._analysis = LocalAnalysis(namelist, model)
+        self._tiles: Located[Tiles] = Located(model, lambda locations: make_tiles(model.geometry, locations))
+        self._lagged = Lagged(self.settings.lag, lambda time, ensemble: self.show(SMOOTHED, time, ensemble))
+        self.own_stages = (SMOOTHED,) if self.settings.lag else ()
+
+    def start(self, ensemble: Floats, time: int) -> None:
+        lists = [self.namelist.path(name) for name in self.settings.earlier_state_file_list if name]
+        if not lists:
+            return
+        paths = [self.namelist.path(name) for source in lists for name in read_file_list(source)]
+        if not paths:
+            raise DartError(f"{lists[0]}: it names no file.")
+        series = StateSeries(self.model.domains, paths, len(ensemble))
+        if not len(records := np.flatnonzero(series.times < time - 1)):  # a time in days can lose a second
+            raise DartError(
+                f"{paths[0]}: the smoother needs states from before {describe_time(time)}, and it has none."
+            )
+        for record in records.tolist():
+            self._lagged.keep(int(series.times[record]), series.read(record))
+
+    def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
+        if self.settings.lag:
+            self._lagged.keep(forecast.start, ensemble)
+        super().forecast(ensemble, forecast)
+
+    def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
+        if inflation:
+            self.adapt_inflation(ensemble, window, inflation)
+        self._analysis.update(ensemble, window, self._lagged.ensembles)
+
+    def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
+        """By the serial filter's rule, with the correlations of the ensemble as it stands."""
+        updates = record_updates(self._analysis.localized(window), self.model.geometry, assimilate=False)
+        replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
+
+    def finish(self, ensemble: Floats, time: int) -> None:
+        if not self.settings.lag:
+            return
+        if not len(self._lagged.ensembles):
+            log.warning("The smoother has no earlier time to correct. Name some in &letkf_nml earlier_state_file_list.")
+        self._lagged.release_all()
+        self.show(SMOOTHED, time, ensemble)
+
+
+@hookimpl
+def dart_py_filter_kinds() -> list[type[FilterKind]]:
+    return [Letkf]

@@ -1,0 +1,59 @@
+"""One LETKF analysis, as the filter and the particle filters' relaxation both need it."""
+
+import dataclasses
+import logging
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.filter_kind import WindowPriors
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.filter_kinds.letkf.coarse import CoarseWeights
+from dart_py.filter_kinds.letkf.evidence import gather_evidence
+from dart_py.filter_kinds.letkf.places import Places, find_places
+from dart_py.filter_kinds.letkf.settings import LetkfSettings
+from dart_py.filter_kinds.letkf.transform import transform
+from dart_py.filter_kinds.located import Located
+from dart_py.formats.namelist import Namelist
+from dart_py.geometry.localization import SHORT_GAUSSIAN, SHORT_GAUSSIAN_RADII_A_CUTOFF
+from dart_py.settings.assimilation import AssimToolsSettings
+
+log = logging.getLogger(__name__)
+
+_REPLACED_KEYS = {"assim_tools_nml": "cutoff", "cov_cutoff_nml": "select_localization", "dart_py_nml": "localization"}
+
+
+class LocalAnalysis:
+    def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
+        self._namelist, self._geometry, self._settings = namelist, model.geometry, namelist.read(LetkfSettings)
+        self._places: Located[Places] = Located(model, lambda locations: find_places(model.geometry, locations))
+        self._coarse: tuple[Places, CoarseWeights] | None = None
+        if self._settings.length_scale:
+            if namelist.read(AssimToolsSettings).special_cutoffs:
+                cause = "it is one for all types, so it cannot go with special_localization_cutoffs"
+                raise namelist.error(LetkfSettings.group_name, "length_scale", cause)
+            if idle := [key for group, key in _REPLACED_KEYS.items() if key in namelist.keys_given(group)]:
+                log.info(f"Without effect on results: {', '.join(idle)}, since &letkf_nml length_scale is set.")
+
+    def localized(self, window: WindowPriors) -> WindowPriors:
+        """With Browne's Eq. 29, squared, if that is chosen."""
+        if not (length := self._settings.length_scale):
+            return window
+        cutoffs = np.full(len(window), SHORT_GAUSSIAN_RADII_A_CUTOFF * length)
+        return dataclasses.replace(window, cutoffs=cutoffs, localization=SHORT_GAUSSIAN)
+
+    def update(self, ensemble: Floats, window: WindowPriors, earlier: Floats | None = None) -> None:
+        """In place. `earlier` are other times' ensembles, which get the same weights and no inflation."""
+        factor, spacing = 1 + self._settings.rho, self._settings.weight_spacing
+        evidence = gather_evidence(self.localized(window), self._geometry, factor)
+        earlier = np.empty((0, *ensemble.shape)) if earlier is None else earlier
+        locations, places = self._places.of(ensemble)
+        if not spacing:
+            transform(places, evidence, ensemble, factor, earlier)
+            return
+        if spacing > (least := evidence.cutoffs.min()):
+            cause = f"it must be at most {least:g}, half the shortest reach, or observations fall between the weights"
+            raise self._namelist.error(LetkfSettings.group_name, "weight_spacing", cause)
+        if self._coarse is None or self._coarse[0] is not places:
+            self._coarse = places, CoarseWeights(self._geometry, locations, places, spacing, len(ensemble))
+        self._coarse[1].transform(evidence, ensemble, factor, earlier)

@@ -1,0 +1,201 @@
+"""The equivalent-weights particle filter and the nudging that drives it (Browne 2016, sections 2.2 and 5.5).
+
+Every step is x <- f(x) + Q^(1/2) (push + noise), with standard normal noise. By Eq. 25 a push adds
+push.push/2 + push.noise to the particle's cost, which is minus the logarithm of its weight.
+"""
+
+import csv
+import logging
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.model_error import ModelError
+from dart_py.contracts.filter_kind import FilterKind, Forecast, WindowPriors
+from dart_py.contracts.inflation import AdaptiveInflation
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.filter_kinds.letkf.local_analysis import LocalAnalysis
+from dart_py.filter_kinds.letkf.settings import LetkfSettings
+from dart_py.filter_kinds.particle.equivalent_weights import (
+    balance,
+    dots,
+    equalize,
+    mixture_noise,
+    normalized,
+    resample,
+)
+from dart_py.filter_kinds.particle.observer import Observer
+from dart_py.filter_kinds.particle.settings import ParticleFilterSettings
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.times import SECONDS_PER_DAY
+from dart_py.hookspecs import hookimpl
+from dart_py.settings.assimilation import ObsKindSettings
+
+log = logging.getLogger(__name__)
+
+_TABLE = "particle_weights.csv"
+_COLUMNS = "days,seconds,effective_size_before,kept,effective_size"
+_KEPT_AFTER_LETKS = 0.75  # section 7.3: keeping all does badly
+_TRIAL = 1  # the stream of noise for the smoother's trial step
+_POWER_ITERATIONS = 20
+
+
+class _Proposal(FilterKind):
+    draws_model_error = True
+    takes_inflation = False
+    settings_group = ParticleFilterSettings
+    settings: ParticleFilterSettings
+
+    smooths: ClassVar[bool]
+    """Whether the push is the LETKS's, in the last step but one, and not Eq. 23's."""
+    weighs: ClassVar[bool]
+    """Whether the last step is the equivalent-weights step. If not, weights are disregarded."""
+
+    def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
+        super().__init__(namelist, model)
+        self._user = f"the filter kind {self.name}"
+        self._error = ModelError(model, namelist, self._user)
+        listed, given = namelist.read(ObsKindSettings), namelist.keys_given(self.settings.group_name)
+        if fixed := set(listed.precomputed) & set(listed.assimilated):
+            cause = f"{self._user} needs an operator for {min(fixed)}"
+            raise namelist.error(listed.group_name, "use_precomputed_fos_these_obs_types", cause)
+        in_use = {"nudging": not self.smooths, "balance": self.smooths and self.weighs}
+        if idle := [key for key in given if not in_use.get(key.partition("_")[0], self.weighs)]:
+            log.info(f"Without effect on results: {', '.join(idle)}, with {self._user}.")
+        if self.smooths:
+            self._smoother = LocalAnalysis(namelist, model)
+            if namelist.read(LetkfSettings).lag:
+                raise namelist.error(LetkfSettings.group_name, "lag", "it is for the filter kind letkf alone")
+        is_default = self.smooths and "keep_fraction" not in given
+        self._keep_fraction = _KEPT_AFTER_LETKS if is_default else self.settings.keep_fraction
+        self._costs: Floats | float = 0.0
+        self._has_forecast = self._owes_noise = self._knows_stability = False
+        self._rows: list[str] = []
+
+    def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
+        step, error = self.model.time_step, self._error
+        self.finish(ensemble, forecast.start)
+        if self.smooths and forecast.end - forecast.start == step:
+            self._relax_at_once(ensemble, forecast)
+        for time in range(forecast.start, forecast.end, step):
+            left = (forecast.end - time) // step - 1
+            if self.weighs and not left:
+                forecast.advance(ensemble, time, time + step)
+                self._owes_noise = True
+                break
+            part = (time + step - forecast.start) / (forecast.end - forecast.start)
+            push = None if self.smooths else self._nudge(ensemble, forecast, part)
+            forecast.advance(ensemble, time, time + step)
+            noise = error.white(len(ensemble), time)
+            if push is not None:
+                self._costs += dots(push, push) / 2 + dots(push, noise)
+                noise += push
+            ensemble += error.times(noise, 0.5)
+            if self.smooths and left == 1:
+                ensemble += (change := self._relaxation(ensemble, forecast))
+                if self.weighs:
+                    push = error.times(change, -0.5)  # Eq. 36
+                    costs = dots(push, push) / 2 + dots(push, noise)
+                    is_balanced = self.settings.balance_relaxation
+                    self._costs += balance(ensemble, push + noise, costs, error) if is_balanced else costs
+        self._has_forecast = True
+
+    def _nudge(self, ensemble: Floats, forecast: Forecast, part: float) -> Floats | None:
+        """Eqs. 23 and 24, for the step that ends this part of the way to the observations."""
+        strength, start = self.settings.nudging_strength, self.settings.nudging_start
+        if part <= start or not strength or not len(window := forecast.observe(ensemble)):
+            return None
+        observer = Observer(window, ensemble, self._user)
+        if not self._knows_stability:
+            self._check_stability(observer)
+        return self._error.times(observer.adjoint(strength * (part - start) / (1 - start) * observer.departures), 0.5)
+
+    def _check_stability(self, observer: Observer) -> None:
+        vector, self._knows_stability = np.random.default_rng(0).random((1, observer.departures.shape[1])), True
+        for _ in range(_POWER_ITERATIONS):
+            vector = observer.tangent(self._error.times(observer.adjoint(vector / (np.linalg.norm(vector) or 1)), 1))
+        if (gain := self.settings.nudging_strength * np.linalg.norm(vector)) > 2:
+            log.warning(
+                f"At full strength a nudge is {gain:.2g} times the misfit in some patterns, so it makes those worse. "
+                f"A nudging_strength below {2 * self.settings.nudging_strength / gain:.2g} avoids that."
+            )
+
+    def _relaxation(self, ensemble: Floats, forecast: Forecast) -> Floats:
+        """What the smoother would change in the ensemble, one step before the observations (Eq. 31)."""
+        time, ahead, smoothed = forecast.end - self.model.time_step, ensemble.copy(), ensemble.copy()
+        forecast.advance(ahead, time, forecast.end)
+        ahead += self._error.times(self._error.white(len(ahead), time, _TRIAL), 0.5)
+        if len(window := forecast.observe(ahead)):
+            self._smoother.update(smoothed, window)
+        return np.subtract(smoothed, ensemble, out=smoothed)
+
+    def _relax_at_once(self, ensemble: Floats, forecast: Forecast) -> None:
+        if self.weighs:  # a push must ride on a random step, or it has no weight
+            log.warning(f"With observations one step apart, {self._user} has no step in which to relax.")
+        else:
+            ensemble += self._relaxation(ensemble, forecast)
+
+    def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
+        if not self.weighs:
+            if not self._has_forecast:
+                log.warning(f"Observations at the start have no effect: {self._user} acts on the way to them.")
+            return
+        observer, before = Observer(window, ensemble, self._user), self._costs + np.zeros(len(ensemble))
+        costs, kept = equalize(ensemble, before, observer, self._error, self._keep_fraction)
+        noise, extra = mixture_noise(ensemble.shape, self.settings, self.generator)
+        ensemble += self._error.times(noise, 0.5)
+        weights = normalized(costs + extra)
+        for row, parent in enumerate(resample(weights, self.generator)):
+            ensemble[row] = ensemble[parent]
+        self._costs, self._owes_noise = 0.0, False
+        sizes = 1 / np.sum(normalized(before) ** 2), kept.sum(), 1 / np.sum(weights**2)
+        if sizes[2] < sizes[1] / 2:
+            log.warning(f"In some cycle the particles' weights collapsed. See gaussian_probability, and {_TABLE}.")
+        figures = (f"{figure:.10g}" for figure in (*divmod(window.time, SECONDS_PER_DAY), *sizes, *weights))
+        self._rows = self._rows or [_COLUMNS + "".join(f",weight_{row + 1}" for row in range(len(weights)))]
+        self._rows.append(",".join(figures))
+
+    def finish(self, ensemble: Floats, time: int) -> None:
+        """Where quality control left no observation, the last step is an ordinary one, and the weights carry on."""
+        if self._owes_noise:
+            ensemble += self._error.draw(len(ensemble), time - self.model.time_step)
+            self._owes_noise = False
+
+    def text_outputs(self) -> Mapping[str, str]:
+        return {_TABLE: "\n".join(self._rows or [_COLUMNS]) + "\n"} if self.weighs else {}
+
+    def twin_scores(self, truth: Mapping[str, str], texts: Mapping[str, str], first_time: int) -> Mapping[str, float]:
+        rows = csv.DictReader(texts.get(_TABLE, "").splitlines())
+        scored = [row for row in rows if int(row["days"]) * SECONDS_PER_DAY + int(row["seconds"]) >= first_time]
+        return {"effective_size": float(np.mean([float(row["effective_size"]) for row in scored]))} if scored else {}
+
+
+class Ewpf(_Proposal):
+    """The equivalent-weights particle filter, with simple nudging."""
+
+    name, smooths, weighs = "ewpf", False, True
+
+
+class EwpfLetks(_Proposal):
+    """The equivalent-weights particle filter, relaxed by the LETKS."""
+
+    name, smooths, weighs = "ewpf_letks", True, True
+
+
+class Nudging(_Proposal):
+    """The EWPF's nudging alone, without weights."""
+
+    name, smooths, weighs = "nudging", False, False
+
+
+class LetksNudging(_Proposal):
+    """The LETKS's relaxation alone, without weights."""
+
+    name, smooths, weighs = "letks_nudging", True, False
+
+
+@hookimpl
+def dart_py_filter_kinds() -> list[type[FilterKind]]:
+    return [Ewpf, EwpfLetks, Nudging, LetksNudging]
