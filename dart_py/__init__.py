@@ -1,10 +1,12 @@
 """Ensemble data assimilation that runs DART's work directories. These names are the whole public API."""
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
+from dart_py.assimilation.perturbations import perturb_forcing
 from dart_py.assimilation.quality_control import DartQC
 from dart_py.compiled import kernel
 from dart_py.contracts.expected import Expected
-from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, WindowPriors
+from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, Period, WindowPriors
+from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.linear import Linear
 from dart_py.contracts.model_interface import ModelInterface
@@ -44,6 +46,7 @@ __all__ = [
     "FilterKind",
     "FilterResult",
     "Floats",
+    "ForcingAnalysis",
     "Forecast",
     "GaussianForm",
     "Geometry",
@@ -57,6 +60,7 @@ __all__ = [
     "ObsKind",
     "ObsSequence",
     "Observations",
+    "Period",
     "PluginError",
     "Sphere",
     "StateLayout",
@@ -72,6 +76,7 @@ __all__ = [
     "key",
     "load_model",
     "localization_weights",
+    "perturb_forcing",
     "read_file_list",
     "read_floats",
     "read_netcdf",

@@ -17,7 +17,7 @@ from dart_py import (
     kernel,
     key,
 )
-from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings
+from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings, is_added
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -56,7 +56,8 @@ class Lorenz96(ModelInterface):
         self.time_step = 86400 * self.settings.time_step_days + self.settings.time_step_seconds
         error = namelist.read(ModelErrorSettings)
         sd = _ERROR_SD_IN_UNIT_TIME * self.settings.delta_t**0.5
-        self._error, self.stochastic = AutoregressiveError(error, (size,), sd, _ERROR_CELLS), error.added == "always"
+        self._error = AutoregressiveError(error, (size,), sd, _ERROR_CELLS)
+        self.stochastic = is_added(namelist, by_default=False)
 
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:

@@ -1,12 +1,15 @@
 """The model error of the built-in periodic models: second-order autoregressive, and applied by FFT to any power."""
 
 import functools
+import logging
 import math
 from itertools import product
 
 import numpy as np
 
-from dart_py import DartError, Floats, NamelistGroup, key, share
+from dart_py import DartError, Floats, Namelist, NamelistGroup, key, share
+
+log = logging.getLogger(f"dart_py.{__name__}")
 
 # Lengths after which the correlation is below rounding.
 _REACH = 45
@@ -24,6 +27,16 @@ class ModelErrorSettings(NamelistGroup, name="model_error_nml"):
         "Whether each step of the truth and the members gets this error. Particle filters always add it to members.",
         choices=("default", "always", "never"),
     )
+
+
+def is_added(namelist: Namelist, *, by_default: bool) -> bool:
+    settings = namelist.read(ModelErrorSettings)
+    added = by_default if settings.added == "default" else settings.added == "always"
+    if not added and (settings.sd or settings.length_cells >= 0):
+        log.info(
+            f"&{settings.group_name} serves particle filters and initial_model_errors only, unless added = 'always'."
+        )
+    return added
 
 
 class AutoregressiveError:

@@ -28,6 +28,10 @@ class Stencil(NamedTuple):
         _profiles(np.ascontiguousarray(field, dtype=np.float64).reshape(len(profiles), -1), *self, profiles)
         return profiles if field.ndim > 1 else profiles[0]
 
+    def transposed(self, values: Floats, size: int) -> Floats:
+        """The adjoint of `of`, for a field of one level."""
+        return np.bincount(self.corners.ravel(), (self.weights * values[:, None]).ravel(), size).astype(float)
+
     def on_level(self, field: Floats, levels: Ints) -> Floats:
         """The field at each place, on a whole level of its own."""
         corners = field[levels[:, None] - 1, self.corners]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 
 from dart_py.arrays import Floats
@@ -17,9 +17,9 @@ from dart_py.assimilation.forecast import (
 from dart_py.assimilation.inflation import POSTERIOR, PRIOR, Inflation
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.operators import by_kind
+from dart_py.assimilation.quality_control import DartQC
 from dart_py.assimilation.windows import Window
-from dart_py.contracts.filter_kind import FilterKind, Forecast, WindowPriors
-from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, Period, WindowPriors
 from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.settings.programs import FilterSettings
@@ -56,6 +56,8 @@ class Cycler:
         error, fewest = partial(self._filter.namelist.error, self._settings.group_name), self._filter.fewest_members
         if members < fewest:
             raise error("ens_size", f"must be at least {fewest} for the filter kind {self._filter.name}, not {members}")
+        if self._filter.is_offline and members < self._settings.ens_size:
+            raise DartError(f"The filter kind {self._filter.name} cannot leave members out. Take them off the lists.")
         if members == 1 and any(self._settings.inf_flavor):
             raise error("inf_flavor", "a single state has no spread to inflate. Set it to 0, 0")
         if not self._filter.adapts_inflation and (self.prior_inflation.varying or self.posterior_inflation.varying):
@@ -64,26 +66,80 @@ class Cycler:
                 f"the filter kind {self._filter.name} cannot adapt inflation that varies in space. "
                 "Set inf_sd_initial to 0 for fixed inflation, or use flavour 3 or 4",
             )
-        if self._filter.draws_model_error:
+        if self._filter.draws_model_error or self._filter.takes_period:
             for kind in filter(follows_steps, by_kind(self.obs_space.operators.kinds_in_use)):
                 raise DartError(
                     f"The observation kind {kind.name} needs the model's own trajectory, which the filter kind "
                     f"{self._filter.name} steers. Use the serial filter or the LETKF."
                 )
 
-    def cycle(self, ensemble: Floats, start: int, window: Window, reached: Callable[[str], None]) -> None:
-        """Take the ensemble from the time `start` to the analysis of a window. `reached` hears of each stage."""
+    def run(self, ensemble: Floats, start: int, windows: Sequence[Window], reached: Callable[[int, str], None]) -> None:
+        """Take the ensemble through all the windows. `reached(number, stage)` hears of each one's stages."""
+        self._filter.start(ensemble, start)
+        if self._filter.takes_period:
+            period = self._period(ensemble, start, windows, reached)
+            call_in_place(self._filter, self._filter.assimilate_period, ensemble, period)
+        else:
+            targets = (each for each in windows if (self.obs_space.qc[each.rows] == DartQC.ASSIMILATED).any())
+            since, target = start, next(targets, None)
+            for number, window in enumerate(windows):
+                self._cycle(ensemble, start, window, (since, target), partial(reached, number))
+                start = window.time
+                if window is target:
+                    since, target = start, next(targets, None)
+        self._filter.finish(ensemble, windows[-1].time)
+
+    def _approach(self, window: Window) -> tuple[Approach, list[Batch]]:
+        batches = self.obs_space.operators.batches(window)
+        return Approach(self._model, self._advance, window.time, batches), batches
+
+    def _period(
+        self, ensemble: Floats, start: int, windows: Sequence[Window], reached: Callable[[int, str], None]
+    ) -> Period:
+        def begin(number: int, states: Floats, cause: str) -> list[Batch]:
+            if not self._filter.is_offline:  # files may have missing values
+                require_finite(self._model, states, windows[number].time, cause)
+            approach, batches = self._approach(windows[number])
+            approach.begin(states)
+            return batches
+
+        def observe(number: int) -> WindowPriors:
+            priors = self.obs_space.priors(ensemble, windows[number], begin(number, ensemble, "the forecast"))
+            self._require_first_steps(priors)
+            reached(number, "forecast")
+            reached(number, "preassim")
+            return priors
+
+        def conclude(number: int, states: Floats) -> None:
+            batches = begin(number, states, "the analysis")
+            if self._settings.compute_posterior:
+                self.obs_space.posteriors(states, windows[number], batches)
+            ensemble[:] = states
+            reached(number, "postassim")
+            reached(number, "analysis")
+
+        return Period(start, [window.time for window in windows], observe, conclude)
+
+    def _cycle(
+        self,
+        ensemble: Floats,
+        start: int,
+        window: Window,
+        stretch: tuple[int, Window | None],
+        reached: Callable[[str], None],
+    ) -> None:
+        """`stretch` is from the last time with observations to assimilate to the next such window."""
         obs_space, before, after = self.obs_space, self.prior_inflation, self.posterior_inflation
-        batches = obs_space.operators.batches(window)
-        approach = Approach(self._model, self._advance, window.time, batches)
+        (approach, batches), (since, target) = self._approach(window), stretch
 
         def observe(states: Floats) -> WindowPriors:
             require_finite(self._model, states, window.time, "part of the forecast")
-            approach.begin(states, is_preview=True)
-            return obs_space.preview(states, window, batches)
+            ahead, coming = (approach, batches) if target is None or target is window else self._approach(target)
+            ahead.begin(states, is_preview=True)
+            return obs_space.preview(states, target or window, coming)
 
         if window.time > start:
-            forecast = Forecast(start, window.time, approach.advance, observe)
+            forecast = Forecast(start, window.time, approach.advance, observe, since, target.time if target else None)
             call_in_place(self._filter, self._filter.forecast, ensemble, forecast)
         approach.arrive(ensemble)
         reached("forecast")
@@ -96,7 +152,7 @@ class Cycler:
         reached("preassim")
 
         if len(priors):
-            self._require_first_steps([batch.kind for batch in priors.batches if batch.predictors is not None])
+            self._require_first_steps(priors)
             before.adapt_uniform(priors)
             call_in_place(self._filter, self._filter.analyse, ensemble, priors, before.varying)
         after.damp()
@@ -112,7 +168,8 @@ class Cycler:
                     self._filter.adapt_inflation(ensemble, posteriors, varying)
         reached("analysis")
 
-    def _require_first_steps(self, kinds: list[ObsKind]) -> None:
+    def _require_first_steps(self, priors: WindowPriors) -> None:
+        kinds = [batch.kind for batch in priors.batches if batch.predictors is not None]
         if kinds and not self._filter.takes_predictors:
             raise DartError(
                 f"The observation kind {kinds[0].name} has a first step of its own, "

@@ -33,6 +33,10 @@ class ModelError:
         result = self._model.model_error(given, power)
         if np.shape(result) != fields.shape:
             raise PluginError(f"`model_error` of the model {self._model.name} must keep the shape that it is given.")
+        if power < 0 and not np.isfinite(result).all():
+            raise PluginError(
+                f"The model {self._model.name} has a Q without an inverse: its power {power} is not finite."
+            )
         if masked is not None:
             return np.where(masked, 0, result)
         return result.copy() if np.may_share_memory(result, fields) else result

@@ -22,7 +22,7 @@ def filter_checks(plugin: type[FilterKind], namelist: Namelist, model: ModelInte
     prior = sample_ensemble(model, np.random.default_rng(0))
     elements = np.unique(np.linspace(0, model.size - 1, 5).astype(np.int64))
     # A filter that steers the forecast is given one, and judged against the model's own.
-    usual_steps, free = 4 * plugin.draws_model_error, prior.copy()
+    usual_steps, free = 8 * (plugin.draws_model_error or plugin.takes_period), prior.copy()
     type(model)(model.namelist).advance(free, 0, usual_steps * model.time_step)
     spread = free.std(axis=0, ddof=1)[elements]
 
@@ -35,11 +35,8 @@ def filter_checks(plugin: type[FilterKind], namelist: Namelist, model: ModelInte
         )
         fresh, defaults = type(model)(model.namelist), Namelist()
         obs_space = ObsSpace(defaults, fresh, KindTable(defaults, fresh, ()), sequence, np.arange(MEMBERS))
-        kind, ensemble = plugin(namelist, fresh), prior.copy()
-        cycler = Cycler(settings or FilterSettings(), kind, obs_space)
-        kind.start(ensemble, 0)
-        cycler.cycle(ensemble, 0, Window(time, slice(0, len(sequence))), lambda stage: None)
-        kind.finish(ensemble, time)
+        cycler, ensemble = Cycler(settings or FilterSettings(), plugin(namelist, fresh), obs_space), prior.copy()
+        cycler.run(ensemble, 0, [Window(time, slice(0, len(sequence)))], lambda number, stage: None)
         require_shape(ensemble, prior.shape, "the analysis")
         return ensemble, values, cycler
 

@@ -21,6 +21,7 @@ class ProbeModel(ModelInterface):
     """A linear field on the unit circle. Each quantity is the field, turned by an angle of its own."""
 
     name = "probe"
+    forcing_variables = (StateVariable("source", "QTY_FORCING", {"one": 1}),)
 
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
@@ -46,7 +47,13 @@ class ProbeModel(ModelInterface):
         return 3 + 0.2 * np.sin(2 * np.pi * self.locations[:, 0])
 
     def step(self, ensemble: Floats, time: int) -> None:
-        ensemble[:] = np.roll(ensemble, 1, axis=1)
+        self.forced_step(ensemble, time, np.tile(self.forcing(time), (len(ensemble), 1)))
+
+    def forcing(self, time: int) -> Floats:
+        return np.array([0.01 * np.sin(time / self.time_step)])
+
+    def forced_step(self, ensemble: Floats, time: int, forcing: Floats) -> None:
+        ensemble[:] = np.roll(ensemble, 1, axis=1) + forcing
 
     def model_error(self, fields: Floats, power: float) -> Floats:
         return fields * _ERROR_VARIANCE**power

@@ -1,10 +1,12 @@
 """The contract of a filter kind."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from dart_py.arrays import Floats, Ints
+from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -62,6 +64,22 @@ class Forecast(NamedTuple):
     """`ModelInterface.advance`, which also shows the steps to the kinds that want them."""
     observe: Callable[[Floats], WindowPriors]
     """The coming observations that pass quality control against an ensemble, with the priors that it gives them."""
+    since: int | None = None
+    """The last time with observations to assimilate, or the run's start. Others may be only evaluated."""
+    target: int | None = None
+    """The next such time, whose observations `observe` gives. None if there are no more."""
+
+
+class Period(NamedTuple):
+    """A whole run, for a filter kind that goes through it by itself."""
+
+    start: int
+    times: Sequence[int]
+    """Those with observations."""
+    observe: Callable[[int], WindowPriors]
+    """Call it with each time's number in turn, once the ensemble holds the prior at that time."""
+    conclude: Callable[[int, Floats], None]
+    """Likewise, with the posterior: the members, or one state of shape (1, elements) for them all."""
 
 
 class FilterKind(Plugin):
@@ -81,10 +99,18 @@ class FilterKind(Plugin):
     """If not, every observation is only evaluated."""
     draws_model_error: ClassVar[bool] = False
     """Whether `forecast` adds the model's error itself, and so is given the model without it."""
+    takes_period: ClassVar[bool] = False
+    """Whether `assimilate_period` takes the place of the cycle."""
+    is_offline: bool = False
+    """If it takes the period: whether it reads the states at all times from files. None is then written."""
+    forcing: ForcingAnalysis | None = None
+    """What it has made of the model's forcing, by the end."""
+    with_gaps: Callable[[Floats], Floats] = staticmethod(lambda ensemble: ensemble)
+    """Set by the driver: the present ensemble as files have it, with NaN for missing values and members."""
     own_stages: Sequence[str] = ()
     """The names under which it calls `show`. Each gets a file like those of DART's stages."""
     show: Callable[[str, int, Floats], None] = staticmethod(lambda stage, time, ensemble: None)
-    """Set by the driver. `show(stage, time, ensemble)` hands out an ensemble of one of `own_stages`."""
+    """Set by the driver. `show(stage, time, ensemble)` hands out an ensemble of one of `own_stages`, with its gaps."""
 
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         super().__init__(namelist)
@@ -104,6 +130,13 @@ class FilterKind(Plugin):
     def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
         """Move the ensemble to the next assimilation time, in place."""
         forecast.advance(ensemble, forecast.start, forecast.end)
+
+    def assimilate_period(self, ensemble: Floats, period: Period) -> None:
+        raise self.lacks("analysis of a whole period")
+
+    def file_outputs(self) -> Mapping[str, Callable[[Path], None]]:
+        """As `text_outputs`, for other files: each function writes one to the path that it is given."""
+        return {}
 
     def finish(self, ensemble: Floats, time: int) -> None:
         """The last analysis, before it is written as the output."""

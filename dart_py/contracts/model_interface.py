@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py.arrays import Bools, Floats
+from dart_py.arrays import Bools, Floats, Ints
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.linear import Linear
 from dart_py.contracts.plugin import Plugin, call_in_place
 from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import keys_of
+from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.state_layout import StateLayout, StateVariable
 from dart_py.geometry.space import Geometry
 from dart_py.settings.assimilation import AssimToolsSettings
@@ -40,6 +41,8 @@ class ModelInterface(Plugin):
     """Seconds in one `step`, which is also the length of an assimilation window."""
     forcing_variables: Sequence[StateVariable] = ()
     """The forcing vector is these, one after the other."""
+    forcing_times: Ints | None = None
+    """The times of the forcing's own fields, if it is interpolated between some. All serve to find its scales."""
     masked: Bools | None = None
     """Set by the driver if a layout allows missing values: the elements that hold none. Fail wherever one is needed."""
     levels_rise = False
@@ -128,6 +131,10 @@ class ModelInterface(Plugin):
     def initial_state(self) -> Floats:
         """A state to start from at time 0 when no file is read."""
         raise self.lacks("initial state")
+
+    def twin_network(self, times: Ints, generator: "np.random.Generator") -> ObsSequence:
+        """Observations without values at these times, for `&twin_experiment_nml network = 'model'`."""
+        raise self.lacks("observation network of its own")
 
     def step(self, ensemble: Floats, time: int) -> None:
         """Move the ensemble from `time` to `time + time_step`, in place."""

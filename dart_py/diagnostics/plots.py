@@ -33,14 +33,15 @@ def new_figure(inches_high: float) -> Figure:
 
 def smoothing(trials: Sequence[Trial]) -> int:
     """Cycles in a running mean, without which several long runs could not be told apart."""
-    return max(len(trials[0].statistics.times) // 25, 1) if len(trials) > 1 else 1
+    return max(min(len(trial.judged.times) for trial in trials) // 25, 1) if len(trials) > 1 else 1
 
 
 def error_and_spread(trials: Sequence[Trial]) -> bytes:
     """With several runs, each has a colour, and spreads are dashed."""
     figure, window = new_figure(4.6), np.full(smoothing(trials), 1 / smoothing(trials))
     panels = figure.subplots(2, sharex=True, sharey=True)
-    for (label, statistics, *_), colour in zip(trials, cycle(COLOURS)):
+    for trial, colour in zip(trials, cycle(COLOURS)):
+        label, statistics = trial.label, trial.judged
         style = {"color": colour, "linestyle": "--"} if len(trials) > 1 else {"color": _ORANGE}
         for axes, side in zip(panels, statistics.rmse, strict=True):
             series = statistics.times, statistics.rmse[side], statistics.spread[side]

@@ -9,7 +9,7 @@ from dart_py.assimilation.quality_control import DartQC
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.diagnostics import plots
 from dart_py.diagnostics.page import page, section, table
-from dart_py.diagnostics.summary import Summary, Trial, scored, state_table, type_table
+from dart_py.diagnostics.summary import Summary, Trial, forcing_tables, scored, state_table, type_table
 from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.formats.obs_seq import ObsSequence
 
@@ -56,15 +56,16 @@ def render_report(
     shown += comparisons
     shared = len(shown)
     shown += pictures
-    if is_ensemble and not any(picture.title.startswith("Rank") for picture in shown):
+    if is_ensemble and not trials[0].forcing and not any(picture.title.startswith("Rank") for picture in shown):
         caption = "Over all elements and scored cycles. A U shape means too little spread; a dome, too much."
         shown.append(plots.Picture("Rank histogram", caption, plots.rank_histogram(statistics.ranks)))
     members = f"{summary['members']} members" if is_ensemble else "A single state"
     whose = f"<p>From here on, the run is that with {escape(trials[0].label)}.</p>\n" * bool(summary["compared"])
+    forcing = "".join(f"<h2>{escape(title)}</h2>\n{table(*rows)}\n" for title, rows in forcing_tables(summary).items())
     body = f"""<p>{members}, {summary["cycles"]} cycles, {total} observations.
 {escape(scored(summary))} against the truth:</p>
 {table(*state_table(summary))}
-<h2>By observation type</h2>
+{forcing}<h2>By observation type</h2>
 <p>O-B and O-A are observation minus background and minus analysis: root mean squares, over the reports that passed
 quality control.{" The errors are against the truth, all over the grid." * bool(trials[0].grid_errors)}</p>
 {table(*type_table(summary))}

@@ -1,11 +1,12 @@
 """`summary.json`, and the same figures as text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 
 from dart_py.assimilation.quality_control import DART_QC_NAME
+from dart_py.diagnostics.forcing_scores import ForcingScores
 from dart_py.diagnostics.twin_statistics import TwinStatistics
 from dart_py.diagnostics.type_scores import Departures
 from dart_py.formats.obs_seq import ObsSequence
@@ -33,6 +34,12 @@ class Trial(NamedTuple):
     texts: Mapping[str, str]
     """The plugins' own files."""
     kind_scores: dict[str, float]
+    forcing: ForcingScores | None
+
+    @property
+    def judged(self) -> TwinStatistics | ForcingScores:
+        """What the filter kind corrects: its `times`, and its `rmse` and `spread` before and after."""
+        return self.forcing or self.statistics
 
 
 class Scores(TypedDict):
@@ -46,6 +53,7 @@ class Scores(TypedDict):
     observations_by_qc: dict[str, int]
     by_type: dict[str, dict[str, float | None]]
     kind_scores: dict[str, float]
+    forcing: NotRequired[dict[str, Any]]
 
 
 class Summary(Scores):
@@ -81,16 +89,20 @@ def _scores(trial: Trial) -> Scores:
         }
         means = {f"{of}_error": float(np.mean(sizes)) if sizes else None for of, sizes in kept.items()}
         by_type.setdefault(name, {}).update(means)
-    return Scores(
+    judged, first = trial.judged, 0 if trial.forcing else trial.statistics.unscored
+    scores = Scores(
         settings=trial.label,
-        prior_rmse=float(np.mean(trial.statistics.rmse["prior"][trial.statistics.unscored :])),
-        posterior_rmse=float(np.mean(trial.statistics.rmse["posterior"][trial.statistics.unscored :])),
-        prior_spread=float(np.mean(trial.statistics.spread["prior"][trial.statistics.unscored :])),
-        posterior_spread=float(np.mean(trial.statistics.spread["posterior"][trial.statistics.unscored :])),
+        prior_rmse=float(np.mean(judged.rmse["prior"][first:])),
+        posterior_rmse=float(np.mean(judged.rmse["posterior"][first:])),
+        prior_spread=float(np.mean(judged.spread["prior"][first:])),
+        posterior_spread=float(np.mean(judged.spread["posterior"][first:])),
         observations_by_qc={str(int(value)): int(count) for value, count in zip(values, counts, strict=True)},
         by_type=by_type,
         kind_scores=trial.kind_scores,
     )
+    if trial.forcing:
+        scores["forcing"] = trial.forcing.figures()
+    return scores
 
 
 def short_labels(labels: Sequence[str]) -> list[str]:
@@ -121,7 +133,7 @@ def state_table(summary: Summary) -> list[list[str]]:
 
 
 def heading(key: str) -> str:
-    return key.replace("_", " ").replace("rmse", "RMSE").replace(" seconds", " (s)")
+    return key.replace("_", " ").replace("rmse", "RMSE").replace("rms", "RMS").replace(" seconds", " (s)")
 
 
 def type_table(summary: Summary) -> list[list[str]]:
@@ -133,6 +145,27 @@ def type_table(summary: Summary) -> list[list[str]]:
             if scores := run["by_type"].get(name):
                 rows.append([name + f", {label}" * bool(label), *(_text(scores.get(key)) for key in columns)])
     return rows
+
+
+def forcing_tables(summary: Summary) -> dict[str, list[list[str]]]:
+    """By title: rows of text, the heads first. There are none unless the forcing is corrected."""
+    if not (figures := summary.get("forcing")):
+        return {}
+    parts = {
+        "Against the withheld observations": figures["validation"],
+        "The state against the truth": figures["state"],
+        "Linearity: the members' mean against the unperturbed run": figures["linearity"],
+        "The corrected forcing against the first guess": {"": figures["change"]},
+        "Changes from one field to the next": figures["jumps"],
+    }
+    return {
+        title: [
+            ["", *map(heading, next(iter(rows.values())))],
+            *([key, *map(_text, row.values())] for key, row in rows.items()),
+        ]
+        for title, rows in parts.items()
+        if rows
+    }
 
 
 def _text(value: float | None) -> str:
@@ -149,7 +182,8 @@ def _text(value: float | None) -> str:
 
 def scored(summary: Summary) -> str:
     unscored, cycles = summary["unscored_cycles"], summary["cycles"]
-    return f"Means over cycles {unscored + 1} to {cycles}" if unscored else f"Means over {cycles} cycles"
+    span = f"cycles {unscored + 1} to {cycles}" if unscored else f"{cycles} cycles"
+    return f"Means{' for the forcing' * ('forcing' in summary)} over {span}"
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -164,4 +198,6 @@ def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def summary_text(summary: Summary) -> str:
     lines = ["", scored(summary), *aligned(state_table(summary)), ""]
+    for title, rows in list(forcing_tables(summary).items())[:2]:
+        lines += [title, *aligned(rows), ""]
     return "\n".join([*lines, *aligned(type_table(summary)), ""] if summary["compared"] else lines)

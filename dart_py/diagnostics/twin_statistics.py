@@ -31,7 +31,7 @@ class TwinStatistics:
         self._squares: Floats | float = 0.0
 
     def see_stage(self, stage: str, time: int, ensemble: Floats) -> None:
-        if stage not in STAGES and time >= self.first_scored and time in self._truths:
+        if stage not in STAGES and len(ensemble) > 1 and time >= self.first_scored and time in self._truths:
             error = ensemble.mean(axis=0) - self._truths[time]
             self.own_rmse.setdefault(stage, []).append(float(np.sqrt(np.mean(error**2))))
         if (side := _SIDES.get(stage)) is None:

@@ -80,6 +80,33 @@ def init_command(case: str, folder: Path | None) -> None:
         init_case(case, folder or Path(case))
 
 
+@main.command("perturb_forcing")
+@click.argument("files", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--members", type=click.IntRange(2, 9999), default=100, show_default=True)
+@click.option("--alpha", type=float, default=0.3, show_default=True, help="The spread, over the deviation in time.")
+@click.option("--seed", type=click.IntRange(0), default=1, show_default=True)
+@click.option("--variable", "names", multiple=True, metavar="NAME", help="One to perturb. Default: the wind.")
+@click.option("--perturb-mean", is_flag=True, help="Perturb the time mean too.")
+@click.option("--out", type=click.Path(path_type=Path), default="perturbed", show_default=True, metavar="DIR")
+def perturb_forcing_command(
+    files: tuple[Path, ...],
+    members: int,
+    alpha: float,
+    seed: int,
+    names: tuple[str, ...],
+    perturb_mean: bool,
+    out: Path,
+) -> None:
+    """Turn a netCDF series of winds into an ensemble of them.
+
+    FILES are one file, or one for each component. Each member gets a copy of each.
+    """
+    from dart_py.programs.perturb_forcing import perturb_files
+
+    with speaking():
+        perturb_files(files, out, list(dict.fromkeys(names)), members, alpha, seed, mean=perturb_mean)
+
+
 @main.command("plugins")
 @_plugin_files
 def plugins_command(files: tuple[Path, ...]) -> None:

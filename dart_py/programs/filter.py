@@ -1,5 +1,6 @@
 """`dart-py filter`: assimilate the observations of a DART work directory."""
 
+import dataclasses
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
@@ -17,6 +18,8 @@ from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.random_numbers import perturbed_ensemble
+from dart_py.assimilation.windows import plan_windows
+from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
@@ -61,6 +64,8 @@ class FilterResult:
     """The plugins' own files, by name."""
     own_stages: Mapping[str, Mapping[int, Floats]] = field(default_factory=dict)
     """From `analyse`: the filter kind's own ensembles, such as "smoothed", by time."""
+    forcing: ForcingAnalysis | None = None
+    """From a filter kind that corrects the forcing."""
 
 
 def run_filter(
@@ -94,10 +99,6 @@ def filter_with(
     namelist.refuse_misspelt_groups()
     one_file = settings.single_file_in or settings.perturb_from_single_instance
     model, inputs = model_for_files(namelist, registry, settings, 1 if one_file else settings.ens_size)
-    finals = []
-    if "output" in settings.stages_to_write and (settings.single_file_out or settings.output_members):
-        count = 1 if settings.single_file_out else settings.ens_size
-        finals = state_paths(namelist, settings, "output", count, len(model.domains))
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     namelist.account_for_the_rest()
@@ -105,11 +106,24 @@ def filter_with(
     obs_in = namelist.path(settings.obs_sequence_in_name)
     obs_out = namelist.path(settings.obs_sequence_out_name)
     sequences = SequenceFiles(namelist, settings, table, obs_in)
-    stored_time = start_time(namelist, settings, model, inputs, sequences.sequence)
-    time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
+    finals = []
+    if filter_kind.is_offline:  # each observation is taken at its own time
+        if {"stages_to_write", "output_state_files", "output_state_file_list"} & set(namelist.keys_given("filter_nml")):
+            log.info(f"Without effect: the keys for writing states, since {filter_kind.name} only reads them.")
+        settings = dataclasses.replace(settings, stages_to_write=())
+        time = int(sequences.sequence.times.min())
+        windows = plan_windows(sequences.sequence, time, 1)
+    else:
+        if "output" in settings.stages_to_write and (settings.single_file_out or settings.output_members):
+            count = 1 if settings.single_file_out else settings.ens_size
+            finals = state_paths(namelist, settings, "output", count, len(model.domains))
+        stored_time = start_time(namelist, settings, model, inputs, sequences.sequence)
+        time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
     if len(windows) > 1 and not settings.single_file_out and set(settings.stages_to_write) & set(STAGES[1:-1]):
         log.info("Member files hold one time, so each stage's files will be those of its last output time.")
     gaps = _read_members(namelist, settings, model, inputs)
+    if filter_kind.assimilates and not (filter_kind.takes_period or filter_kind.draws_model_error or model.stochastic):
+        _warn_if_all_the_same(gaps.ensemble)
     ensemble = gaps.ensemble
     obs_space = ObsSpace(namelist, model, table, sequences.sequence, gaps.members)
     states = f"{len(ensemble)} members" if len(ensemble) > 1 else "One state"
@@ -122,34 +136,30 @@ def filter_with(
             inflation.restart(partial(_read_restart, namelist, model.domains, inputs), model.masked)
         cycler.require_capable_filter(len(ensemble))
         obs_draft = outputs.draft(obs_out)
-        stages = StageFiles(namelist, model.domains, outputs, finals, cycler.inflations, filter_kind.own_stages)
+        stages = StageFiles(
+            namelist, settings, model.domains, outputs, finals, cycler.inflations, filter_kind.own_stages
+        )
         failure_names = ["prior_forward_ope_errors000000", "post_forward_ope_errors000000"]
         failures = FailureFiles(namelist, outputs, failure_names * settings.output_forward_op_errors)
         obs_space.operators.failures = failures.failures if settings.output_forward_op_errors else None
-        is_output_time = True
+        unwritten = {window.time for number, window in enumerate(windows) if not settings.is_output_time(number)}
 
-        def reached(stage: str) -> None:
-            if is_output_time:
-                stages.write(stage, time, ensemble, gaps, forecasts)
-            if on_stage:
-                on_stage(stage, time, ensemble)
-
-        def show(stage: str, at: int, states: Floats) -> None:
-            stages.write(stage, at, states, gaps, {})
+        def pass_on(stage: str, at: int, states: Floats) -> None:
+            if at not in unwritten or stage in (STAGES[0], STAGES[-1]):
+                stages.write(stage, at, states, gaps, forecasts)
             if on_stage:
                 on_stage(stage, at, states)
 
-        filter_kind.show = show
-        filter_kind.start(ensemble, time)
-        reached("input")
-        with progress("filter", len(windows)) as cycle_done:
-            for number, window in enumerate(windows):
-                start, time, is_output_time = time, window.time, settings.is_output_time(number)
-                cycler.cycle(ensemble, start, window, reached)
+        def reached(number: int, stage: str) -> None:
+            pass_on(stage, windows[number].time, ensemble)
+            if stage == "preassim":
                 cycle_done()
-        is_output_time = True
-        filter_kind.finish(ensemble, time)
-        reached("output")
+
+        filter_kind.show, filter_kind.with_gaps = pass_on, partial(gaps.first_members, count=settings.ens_size)
+        pass_on("input", time, ensemble)
+        with progress("filter", len(windows)) as cycle_done:
+            cycler.run(ensemble, time, windows, reached)
+        pass_on("output", time := windows[-1].time, ensemble)
 
         final = obs_space.final_sequence(sequences.sequence)
         sequences.write(final, obs_draft, obs_out)
@@ -157,10 +167,12 @@ def filter_with(
         failures.write()
         texts = {**table.text_outputs(), **filter_kind.text_outputs()}
         write_texts(namelist, outputs, texts)
+        for name, write in filter_kind.file_outputs().items():
+            write(outputs.draft(namelist.path(name)))
     obs_space.warn_of_suspect_types()
     counts = (f"{count} {qc.meaning} ({qc:d})" for qc, count in obs_space.counts().items())
     log.info(f"DART QC: {'; '.join(counts)}.")
-    return FilterResult(gaps.first_members(ensemble, settings.ens_size), time, final, texts)
+    return FilterResult(gaps.first_members(ensemble, settings.ens_size), time, final, texts, {}, filter_kind.forcing)
 
 
 def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInterface, inputs: InputFiles) -> Gaps:
@@ -171,10 +183,12 @@ def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInte
         ensemble = perturbed_ensemble(state, settings.ens_size, settings.perturbation_amplitude)
     else:
         raise namelist.error(settings.group_name, "perturb_from_single_instance", f"it is unsupported for {model.name}")
-    gaps = Gaps(model, ensemble)
-    if len(gaps.ensemble) > 1 and all(np.array_equal(member, gaps.ensemble[0]) for member in gaps.ensemble[1:]):
+    return Gaps(model, ensemble)
+
+
+def _warn_if_all_the_same(ensemble: Floats) -> None:
+    if len(ensemble) > 1 and all(np.array_equal(member, ensemble[0]) for member in ensemble[1:]):
         log.warning("All the members are the same, so no observation can change them.")
-    return gaps
 
 
 def _read_restart(namelist: Namelist, domains: Domains, inputs: InputFiles, copy_name: str, values: Floats) -> None:

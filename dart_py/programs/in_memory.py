@@ -87,6 +87,8 @@ def analyse(
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     for name in namelist.unread_groups():
         raise DartError(f"An analysis has no use for the group {name}.{suggestion(name, namelist.groups_read())}")
+    if filter_kind.is_offline:
+        raise DartError("Runs that were made elsewhere are for `run_filter`.")
     namelist.account_for_the_rest()
 
     obs_space = ObsSpace(namelist, model, table, observations, gaps.members)
@@ -98,22 +100,20 @@ def analyse(
     time, own = int(time), {stage: dict[int, Floats]() for stage in filter_kind.own_stages}
 
     def show(stage: str, at: int, shown: Floats) -> None:
-        own[stage][at] = gaps.first_members(shown, len(states)).copy()
+        own[stage][at] = shown.copy()
 
-    filter_kind.show = show
-    filter_kind.start(gaps.ensemble, time)
-    for window in plan_windows(observations, time, model.time_step):
-        cycler.cycle(gaps.ensemble, time, window, lambda stage: None)
-        time = window.time
-    filter_kind.finish(gaps.ensemble, time)
+    filter_kind.show, filter_kind.with_gaps = show, lambda present: gaps.first_members(present, len(states))
+    windows = plan_windows(observations, time, model.time_step)
+    cycler.run(gaps.ensemble, time, windows, lambda number, stage: None)
     obs_space.warn_of_suspect_types()
     final = obs_space.final_sequence(observations)
     return FilterResult(
         gaps.first_members(gaps.ensemble, len(states)),
-        time,
+        windows[-1].time,
         final,
         {**table.text_outputs(), **filter_kind.text_outputs()},
         own,
+        filter_kind.forcing,
     )
 
 

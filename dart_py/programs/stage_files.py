@@ -3,10 +3,12 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from dart_py.arrays import Floats
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.inflation import Inflation
-from dart_py.assimilation.moments import mean_and_spread
+from dart_py.assimilation.moments import all_finite, mean_and_spread
 from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.outputs import Outputs
@@ -20,6 +22,7 @@ class StageFiles:
     def __init__(
         self,
         namelist: Namelist,
+        settings: FilterSettings,
         domains: Domains,
         outputs: Outputs,
         final_paths: Sequence[Sequence[Path]],
@@ -27,7 +30,6 @@ class StageFiles:
         own_stages: Sequence[str],
     ) -> None:
         """`final_paths` has, for each domain, one file a member or a single file."""
-        settings = namelist.read(FilterSettings)
         single_precision = namelist.read(StateVectorIoSettings).single_precision_output
         self._inflations = inflations
         self._moments = ["mean"] * settings.output_mean + ["sd"] * settings.output_sd
@@ -69,11 +71,12 @@ class StageFiles:
         """`forecasts` are an external model's last files, by member."""
         if stage not in self._members:
             return
-        copies = {}
-        if self._moments:
-            mean, spread = mean_and_spread(ensemble)
-            copies = {name: mean if name == "mean" else spread for name in self._moments}
-        for inflation in self._inflations if stage in STAGES else ():
+        if stage not in STAGES:  # it comes with its own gaps
+            present = ensemble if all_finite(ensemble) else ensemble[~np.isnan(ensemble).all(axis=1)]
+            self._series[stage].append(time, ensemble[: self._members[stage]], self._moments_of(present))
+            return
+        copies = self._moments_of(ensemble)
+        for inflation in self._inflations:
             copies |= inflation.copies
         copies = {name: gaps.masked(field) for name, field in copies.items()}
         if stage in self._series:
@@ -84,6 +87,10 @@ class StageFiles:
                 file.write(time, copies[role.copy_name])
             else:
                 file.write(time, gaps.member(ensemble, role.member), forecasts.get(role.member, ()))
+
+    def _moments_of(self, ensemble: Floats) -> dict[str, Floats]:
+        moments = dict(zip(("mean", "sd"), mean_and_spread(ensemble), strict=True)) if self._moments else {}
+        return {name: moments[name] for name in self._moments}
 
     def finish(self) -> None:
         for series in self._series.values():

@@ -19,6 +19,11 @@ def make_network(
 ) -> ObsSequence:
     """Time by time, site by site, type by type."""
     twin = namelist.read(TwinExperimentSettings)
+    times = start + twin.steps_per_cycle * model.time_step * np.arange(1, twin.cycles + 1)
+    if twin.network == "model":
+        if idle := [key for key in namelist.keys_given(twin.group_name) if key.startswith("obs_")]:
+            log.info(f"Without effect on results: {', '.join(idle)}, since the network is the model's own.")
+        return model.twin_network(times, generator)
     types = [name.upper() for name in twin.obs_type]
     table.require_known(namelist, twin.group_name, "obs_type", types)
     for name in types:
@@ -27,7 +32,6 @@ def make_network(
     typed = [*twin.obs_metadata, *[""] * len(types)]
     metadata = [_metadata(namelist, name, text, table) for name, text in zip(types, typed, strict=False)]
     sites = _sites(namelist, model, generator)
-    times = start + twin.steps_per_cycle * model.time_step * np.arange(1, twin.cycles + 1)
     return ObsSequence.from_arrays(
         types * len(sites),
         sites.repeat(len(types), axis=0),

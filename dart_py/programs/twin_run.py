@@ -17,6 +17,8 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.diagnostics import illustrations
 from dart_py.diagnostics.course import Course, TrueCourse, error_picture, own_pictures
+from dart_py.diagnostics.forcing_report import forcing_pictures
+from dart_py.diagnostics.forcing_scores import ForcingScores
 from dart_py.diagnostics.report import error_maps, render_report
 from dart_py.diagnostics.summary import Summary, Trial, short_labels, summarize
 from dart_py.diagnostics.twin_statistics import TwinStatistics
@@ -43,6 +45,8 @@ class _Truth(NamedTuple):
     on_grid: GridTruth
     texts: dict[str, str]
     course: TrueCourse | None
+    nature: ModelInterface
+    cycle_seconds: int
 
 
 class _Run:
@@ -64,26 +68,47 @@ class _Run:
         statistics = TwinStatistics(truth.states, twin.unscored_cycles)
         errors = GridErrors(truth.on_grid, self.model, self.table, lead)
         course = Course(truth.course, statistics.first_scored) if truth.course else None
+        forcing = (
+            ForcingScores(self.model, truth.states, statistics.first_scored) if self._filter.takes_period else None
+        )
+        if course and forcing:
+            raise self._namelist.error(twin.group_name, "free_forecast_cycles", f"{self._filter.name} has no forecast")
 
         def see_stage(stage: str, time: int, ensemble: Floats) -> None:
             statistics.see_stage(stage, time, ensemble)
             errors.see_stage(stage, time, ensemble)
-            if course:
-                course.see_stage(stage, time, ensemble)
+            if listener := course or forcing:
+                listener.see_stage(stage, time, ensemble)
 
         result = filter_with(self._namelist, self._registry, see_stage, course.see_step if course else None)
+        if result.time < statistics.first_scored:
+            raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
         own = {f"{stage}_rmse": float(np.mean(sizes)) for stage, sizes in statistics.own_rmse.items()}
         if course:
-            for time in _run_on(self._namelist, self.model, result.ensemble, result.time, course.see_step):
+            for time in _run_on(
+                self._namelist, self.model, result.ensemble, (result.time, truth.cycle_seconds), course.see_step
+            ):
                 course.see_forecast(time, result.ensemble)
             own.update(course.scores())
+        if forcing and result.forcing:
+            forcing.conclude(result.forcing, truth.nature, result.time)
+            own["skill_score"] = forcing.skill_score
         for plugin in (*self.table.instances, self._filter):
             own.update(plugin.twin_scores(truth.texts, result.texts, statistics.first_scored))
         final = result.observations
         by_type = departures(
             self.model, self.table, final[2 * (final.times - statistics.first_scored) > -self.model.time_step]
         )
-        return Trial(self.label, statistics, final, by_type, errors.by_type, result.texts, own), course
+        return Trial(
+            self.label,
+            statistics,
+            final,
+            by_type,
+            errors.by_type,
+            result.texts,
+            own,
+            forcing if result.forcing else None,
+        ), course
 
 
 def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override], *, with_report: bool) -> Summary:
@@ -119,7 +144,11 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
     labels = short_labels([each.label for each in trials])
     trials = [each._replace(label=label) for each, label in zip(trials, labels, strict=True)]
     pictures = [
-        *error_maps(main.model, trial.final, trial.statistics),
+        *(
+            forcing_pictures(main.model, trial.forcing)
+            if trial.forcing
+            else error_maps(main.model, trial.final, trial.statistics)
+        ),
         *illustrations.at_first_analysis(main.model, main.table, trial.final, trial.statistics),
     ]
     shared = list(illustrations.comparisons(main.table, truth.texts, trials))
@@ -152,23 +181,24 @@ def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface) ->
         raise namelist.error(
             "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"
         )
+    cycle_seconds = twin.steps_per_cycle * model.time_step
     if course:
         course.states |= truths
-        for time in _run_on(namelist, nature, last, max(truths), see_step):
+        for time in _run_on(namelist, nature, last, (max(truths), cycle_seconds), see_step):
             course.states[time] = on_grid_of(model, nature, last)[0]
             see_step(time, last)
-    return _Truth(truths, grid_truth, texts, course)
+    return _Truth(truths, grid_truth, texts, course, nature, cycle_seconds)
 
 
 def _run_on(
-    namelist: Namelist, model: ModelInterface, ensemble: Floats, time: int, on_step: StepListener
+    namelist: Namelist, model: ModelInterface, ensemble: Floats, timing: tuple[int, int], on_step: StepListener
 ) -> Iterator[int]:
-    """The free forecast, in place. Gives the time after each cycle."""
-    twin = namelist.read(TwinExperimentSettings)
+    """The free forecast, in place. `timing` is its start and a cycle's length. Gives the time after each cycle."""
+    twin, (time, length) = namelist.read(TwinExperimentSettings), timing
     advance = with_model_error(watched(advance_in_process(model), model, on_step), model, namelist)
     with progress("free forecast", twin.free_forecast_cycles) as cycle_done:
         for _ in range(twin.free_forecast_cycles):
-            start, time = time, time + twin.steps_per_cycle * model.time_step
+            start, time = time, time + length
             advance(ensemble, start, time)
             require_finite(model, ensemble, time, "the free forecast")
             cycle_done()

@@ -12,7 +12,9 @@ class TwinExperimentSettings(NamelistGroup, name="twin_experiment_nml"):
     unscored_cycles: int = key(0, "The first cycles, which the time means leave out.", minimum=0)
     steps_per_cycle: int = key(1, "Model steps from one to the next.", minimum=1)
     spin_up_steps: int = key(1000, "Model steps from the model's initial state to the first truth.", minimum=0)
-    initial_spread: float = key(1.0, "The standard deviation of the first ensemble, and of its mean's error.", above=0)
+    initial_spread: float = key(
+        1.0, "The standard deviation of the first ensemble, and of its mean's error.", minimum=0
+    )
     initial_model_errors: float = key(
         0.0,
         "If above 0, the truth and each member instead start this many times a model error from one state.",
@@ -28,8 +30,9 @@ class TwinExperimentSettings(NamelistGroup, name="twin_experiment_nml"):
     network: str = key(
         "even",
         "Sites at evenly spaced elements; anywhere; on a coarser grid; at new grid points each time; or, "
-        "whatever obs_count, every other point along each axis, the first half of each, or four strips.",
-        choices=("even", "random", "grid", "moving", *PATTERNS),
+        "whatever obs_count, every other point along each axis, the first half of each, four strips, "
+        "or the model's own network, with its types and errors.",
+        choices=("even", "random", "grid", "moving", *PATTERNS, "model"),
     )
     forecast_cycles: int = key(
         0, "If above 0, score each type all over the grid, also in forecasts of this many cycles.", minimum=0

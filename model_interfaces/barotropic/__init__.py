@@ -7,7 +7,7 @@ import numpy as np
 
 from dart_py import Floats, ModelInterface, Namelist, NamelistGroup, hookimpl, key, share
 from model_interfaces.barotropic.dynamics import Stepper
-from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings
+from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings, is_added
 from model_interfaces.spectral.model import SpectralModel
 
 # The paper gives neither. These are assumed; see docs/barotropic.md.
@@ -40,7 +40,7 @@ class Barotropic(SpectralModel):
         super().__init__(namelist)
         error = namelist.read(ModelErrorSettings)
         self._error = AutoregressiveError(error, self.variables[0].shape, _ERROR_SD, _ERROR_CELLS)
-        self.stochastic = error.added != "never"
+        self.stochastic = is_added(namelist, by_default=True)
         self._seed = int(self.generator.integers(2**63))
 
     @classmethod

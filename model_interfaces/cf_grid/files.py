@@ -147,7 +147,8 @@ class CfLayout(StateLayout):
             set(self._times) & set(self._stored_dimensions(dataset, v.name)) for v in self.variables
         ):
             raise DartError(
-                f"{path}: the state has no time dimension to hold several analyses. Write the output stage only."
+                f"{path}: the state has no time dimension to hold several analyses. Write the output stage only; "
+                "or, as the smoother needs, give the input files one."
             )
         for index, time in enumerate(times):
             self.write_time(dataset, path, time, first + index)

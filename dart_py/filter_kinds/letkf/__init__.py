@@ -39,33 +39,37 @@ class Letkf(FilterKind):
         super().__init__(namelist, model)
         self._analysis = LocalAnalysis(namelist, model)
         self._tiles: Located[Tiles] = Located(model, lambda locations: make_tiles(model.geometry, locations))
-        self._lagged = Lagged(self.settings.lag, lambda time, ensemble: self.show(SMOOTHED, time, ensemble))
+        self._lagged: Lagged | None = None
         self.own_stages = (SMOOTHED,) if self.settings.lag else ()
 
     def start(self, ensemble: Floats, time: int) -> None:
+        if not self.settings.lag:
+            return
+        in_use = np.array([not np.isnan(member).all() for member in self.with_gaps(ensemble)])
+        self._lagged = Lagged(self.settings.lag, in_use, lambda at, states: self.show(SMOOTHED, at, states))
         lists = [self.namelist.path(name) for name in self.settings.earlier_state_file_list if name]
         if not lists:
             return
         paths = [self.namelist.path(name) for source in lists for name in read_file_list(source)]
         if not paths:
             raise DartError(f"{lists[0]}: it names no file.")
-        series = StateSeries(self.model.domains, paths, len(ensemble))
+        series = StateSeries(self.model.domains, paths, len(in_use))
         if not len(records := np.flatnonzero(series.times < time - 1)):  # a time in days can lose a second
             raise DartError(
                 f"{paths[0]}: the smoother needs states from before {describe_time(time)}, and it has none."
             )
-        for record in records.tolist():
+        for record in records[-self.settings.lag :].tolist():
             self._lagged.keep(int(series.times[record]), series.read(record))
 
     def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
-        if self.settings.lag:
-            self._lagged.keep(forecast.start, ensemble)
+        if self._lagged and forecast.start == forecast.since:
+            self._lagged.keep(forecast.start, self.with_gaps(ensemble))
         super().forecast(ensemble, forecast)
 
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
         if inflation:
             self.adapt_inflation(ensemble, window, inflation)
-        self._analysis.update(ensemble, window, self._lagged.ensembles)
+        self._analysis.update(ensemble, window, self._lagged.ensembles if self._lagged else None)
 
     def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
         """By the serial filter's rule, with the correlations of the ensemble as it stands."""
@@ -73,12 +77,12 @@ class Letkf(FilterKind):
         replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
 
     def finish(self, ensemble: Floats, time: int) -> None:
-        if not self.settings.lag:
+        if not self._lagged:
             return
         if not len(self._lagged.ensembles):
             log.warning("The smoother has no earlier time to correct. Name some in &letkf_nml earlier_state_file_list.")
         self._lagged.release_all()
-        self.show(SMOOTHED, time, ensemble)
+        self.show(SMOOTHED, time, self.with_gaps(ensemble))
 
 
 @hookimpl

@@ -51,7 +51,7 @@ class LocalAnalysis:
         if not spacing:
             transform(places, evidence, ensemble, factor, earlier)
             return
-        if spacing > (least := evidence.cutoffs.min()):
+        if spacing > (least := (evidence.cutoffs / np.maximum(window.vertical_scales, 1)).min()):
             cause = f"it must be at most {least:g}, half the shortest reach, or observations fall between the weights"
             raise self._namelist.error(LetkfSettings.group_name, "weight_spacing", cause)
         if self._coarse is None or self._coarse[0] is not places:

@@ -1,39 +1,58 @@
 """The ensembles of earlier times that the smoother is still correcting."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import Bools, Floats, Ints
+from dart_py.errors import DartError
+from dart_py.formats.times import describe_time
+
+
+class _Label(NamedTuple):
+    time: int
+    gaps: Ints
+    """The elements that some member lacks. They are held without spread, so that they are not updated."""
+    own_values: Floats
 
 
 class Lagged:
-    def __init__(self, lag: int, release: Callable[[int, Floats], None]) -> None:
+    """Ensembles come and go with all the members that the run was given, and NaN for missing values."""
+
+    def __init__(self, lag: int, in_use: Bools, release: Callable[[int, Floats], None]) -> None:
         """`release(time, ensemble)` is given each one when it will change no more, in order of time."""
-        self._lag, self._release = lag, release
-        self._times: list[int] = []
+        self._lag, self._in_use, self._release = lag, in_use, release
+        self._labels: list[_Label] = []
         self._store: Floats = np.empty((0, 0, 0))
-        self._next = 0  # the slot of the oldest, once all are in use
 
     @property
     def ensembles(self) -> Floats:
-        """(times, members, elements), in no order."""
-        return self._store[: len(self._times)]
+        """(times, members in use, elements), in no order of time."""
+        return self._store[: len(self._labels)]
 
     def keep(self, time: int, ensemble: Floats) -> None:
-        if len(self._times) == self._lag:
-            self._release(self._times[self._next], self._store[self._next])
-            self._times[self._next], self._store[self._next] = time, ensemble
-            self._next = (self._next + 1) % self._lag
-            return
-        if len(self._times) == len(self._store):  # grown as needed, since a lag may be longer than the run
-            grown = np.empty((min(4 * len(self._times) + 4, self._lag), *ensemble.shape))
-            for slot, kept in enumerate(self._store):
-                grown[slot] = kept
+        members = ensemble if self._in_use.all() else ensemble[self._in_use]
+        if len(gaps := np.flatnonzero(np.isnan(members.sum(axis=0)))) == members.shape[1]:
+            raise DartError(f"At {describe_time(time)} some member lacks each element, so nothing can be smoothed.")
+        slot, label = len(self._labels), _Label(time, gaps, members[:, gaps])
+        if slot == self._lag:
+            self._let_go(slot := min(range(slot), key=lambda each: self._labels[each].time))
+        elif slot == len(self._store):  # grown as needed, since a lag may be longer than the run
+            grown = np.empty((min(4 * slot + 4, self._lag), *members.shape))
+            for each, kept in enumerate(self._store):
+                grown[each] = kept
             self._store = grown
-        self._store[len(self._times)] = ensemble
-        self._times.append(time)
+        self._labels[slot : slot + 1], self._store[slot] = [label], members
+        self._store[slot][:, gaps] = 0
+
+    def _let_go(self, slot: int) -> None:
+        label, members = self._labels[slot], self._store[slot]
+        members[:, label.gaps] = label.own_values
+        ensemble = np.full((len(self._in_use), members.shape[1]), np.nan)
+        ensemble[self._in_use] = members
+        self._release(label.time, ensemble)
 
     def release_all(self) -> None:
-        for slot in np.argsort(self._times):
-            self._release(self._times[slot], self._store[slot])
+        for slot in np.argsort([label.time for label in self._labels]).tolist():
+            self._let_go(slot)

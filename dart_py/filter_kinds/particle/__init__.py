@@ -71,22 +71,19 @@ class _Proposal(FilterKind):
         is_default = self.smooths and "keep_fraction" not in given
         self._keep_fraction = _KEPT_AFTER_LETKS if is_default else self.settings.keep_fraction
         self._costs: Floats | float = 0.0
-        self._has_forecast = self._owes_noise = self._knows_stability = False
+        self._has_forecast = False
+        self._checked: tuple[int, bytes] = -1, b""
+        """The time and the network for which the nudging's stability was last checked."""
         self._rows: list[str] = []
 
     def forecast(self, ensemble: Floats, forecast: Forecast) -> None:
-        step, error = self.model.time_step, self._error
-        self.finish(ensemble, forecast.start)
-        if self.smooths and forecast.end - forecast.start == step:
-            self._relax_at_once(ensemble, forecast)
+        step, error, since, target = self.model.time_step, self._error, forecast.since or 0, forecast.target
+        if target == since + step:
+            self._act_at_once(ensemble, forecast)
         for time in range(forecast.start, forecast.end, step):
-            left = (forecast.end - time) // step - 1
-            if self.weighs and not left:
-                forecast.advance(ensemble, time, time + step)
-                self._owes_noise = True
-                break
-            part = (time + step - forecast.start) / (forecast.end - forecast.start)
-            push = None if self.smooths else self._nudge(ensemble, forecast, part)
+            left, push = None if target is None else (target - time) // step - 1, None
+            if target is not None and not self.smooths and (left or not self.weighs):
+                push = self._nudge(ensemble, forecast, (time + step - since) / (target - since))
             forecast.advance(ensemble, time, time + step)
             noise = error.white(len(ensemble), time)
             if push is not None:
@@ -108,12 +105,15 @@ class _Proposal(FilterKind):
         if part <= start or not strength or not len(window := forecast.observe(ensemble)):
             return None
         observer = Observer(window, ensemble, self._user)
-        if not self._knows_stability:
-            self._check_stability(observer)
+        if window.time != self._checked[0]:
+            network = window.locations.tobytes() + window.error_variances.tobytes()
+            if network != self._checked[1]:
+                self._check_stability(observer)
+            self._checked = window.time, network
         return self._error.times(observer.adjoint(strength * (part - start) / (1 - start) * observer.departures), 0.5)
 
     def _check_stability(self, observer: Observer) -> None:
-        vector, self._knows_stability = np.random.default_rng(0).random((1, observer.departures.shape[1])), True
+        vector = np.random.default_rng(0).random((1, observer.departures.shape[1]))
         for _ in range(_POWER_ITERATIONS):
             vector = observer.tangent(self._error.times(observer.adjoint(vector / (np.linalg.norm(vector) or 1)), 1))
         if (gain := self.settings.nudging_strength * np.linalg.norm(vector)) > 2:
@@ -124,17 +124,18 @@ class _Proposal(FilterKind):
 
     def _relaxation(self, ensemble: Floats, forecast: Forecast) -> Floats:
         """What the smoother would change in the ensemble, one step before the observations (Eq. 31)."""
-        time, ahead, smoothed = forecast.end - self.model.time_step, ensemble.copy(), ensemble.copy()
-        forecast.advance(ahead, time, forecast.end)
+        time, ahead, smoothed = (forecast.target or 0) - self.model.time_step, ensemble.copy(), ensemble.copy()
+        forecast.advance(ahead, time, time + self.model.time_step)
         ahead += self._error.times(self._error.white(len(ahead), time, _TRIAL), 0.5)
         if len(window := forecast.observe(ahead)):
             self._smoother.update(smoothed, window)
         return np.subtract(smoothed, ensemble, out=smoothed)
 
-    def _relax_at_once(self, ensemble: Floats, forecast: Forecast) -> None:
+    def _act_at_once(self, ensemble: Floats, forecast: Forecast) -> None:
         if self.weighs:  # a push must ride on a random step, or it has no weight
-            log.warning(f"With observations one step apart, {self._user} has no step in which to relax.")
-        else:
+            verb = "relax" if self.smooths else "nudge"
+            log.warning(f"With observations one step apart, {self._user} has no step in which to {verb}.")
+        elif self.smooths:
             ensemble += self._relaxation(ensemble, forecast)
 
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
@@ -143,25 +144,22 @@ class _Proposal(FilterKind):
                 log.warning(f"Observations at the start have no effect: {self._user} acts on the way to them.")
             return
         observer, before = Observer(window, ensemble, self._user), self._costs + np.zeros(len(ensemble))
+        if self._has_forecast:  # the last step's noise was for quality control's sake, and this step replaces it
+            ensemble -= (noise := self._error.draw(len(ensemble), window.time - self.model.time_step))
+            observer.departures += observer.tangent(noise)
         costs, kept = equalize(ensemble, before, observer, self._error, self._keep_fraction)
         noise, extra = mixture_noise(ensemble.shape, self.settings, self.generator)
         ensemble += self._error.times(noise, 0.5)
         weights = normalized(costs + extra)
         for row, parent in enumerate(resample(weights, self.generator)):
             ensemble[row] = ensemble[parent]
-        self._costs, self._owes_noise = 0.0, False
+        self._costs = 0.0
         sizes = 1 / np.sum(normalized(before) ** 2), kept.sum(), 1 / np.sum(weights**2)
         if sizes[2] < sizes[1] / 2:
             log.warning(f"In some cycle the particles' weights collapsed. See gaussian_probability, and {_TABLE}.")
         figures = (f"{figure:.10g}" for figure in (*divmod(window.time, SECONDS_PER_DAY), *sizes, *weights))
         self._rows = self._rows or [_COLUMNS + "".join(f",weight_{row + 1}" for row in range(len(weights)))]
         self._rows.append(",".join(figures))
-
-    def finish(self, ensemble: Floats, time: int) -> None:
-        """Where quality control left no observation, the last step is an ordinary one, and the weights carry on."""
-        if self._owes_noise:
-            ensemble += self._error.draw(len(ensemble), time - self.model.time_step)
-            self._owes_noise = False
 
     def text_outputs(self) -> Mapping[str, str]:
         return {_TABLE: "\n".join(self._rows or [_COLUMNS]) + "\n"} if self.weighs else {}

@@ -36,11 +36,15 @@ class MetadataLayout:
 
         MetadataLayout("compass", {"points": int, "ambiguous": int}, example="compass\\n32 0")
 
-    In a binary file each line is one record. `example` holds valid values, for the contract checks.
+    In a binary file each line is one record, but without `binary_keywords` the keywords are left out. `example`
+    holds valid values, for the contract checks.
     """
 
-    def __init__(self, *lines: str | Mapping[str, type], example: str | None = None) -> None:
+    def __init__(
+        self, *lines: str | Mapping[str, type], example: str | None = None, binary_keywords: bool = True
+    ) -> None:
         self.lines = lines
+        self._records = [line for line in lines if binary_keywords or not isinstance(line, str)]
         fields = [field for line in lines if not isinstance(line, str) for field in line.items()]
         for name, kind in fields:
             if kind not in (int, float):
@@ -85,15 +89,15 @@ class MetadataLayout:
         rest = iter(values)
         records = (
             line.encode() if isinstance(line, str) else _record_format(line, encoding).pack(*(next(rest) for _ in line))
-            for line in self.lines
+            for line in self._records
         )
         return BinaryMetadata(tuple(records), encoding)
 
     def _from_records(self, metadata: BinaryMetadata) -> tuple[Any, ...]:
-        if len(metadata.records) != len(self.lines):
-            raise ValueError(f"expected {len(self.lines)} records, found {len(metadata.records)}")
+        if len(metadata.records) != len(self._records):
+            raise ValueError(f"expected {len(self._records)} records, found {len(metadata.records)}")
         values: list[Any] = []
-        for line, record in zip(self.lines, metadata.records, strict=True):
+        for line, record in zip(self._records, metadata.records, strict=True):
             if isinstance(line, str):
                 if not _same(record.decode("latin-1"), line):
                     raise ValueError(f"expected the keyword {line}, found {record!r}")

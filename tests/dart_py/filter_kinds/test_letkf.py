@@ -1,11 +1,15 @@
 """The LETKF and its smoother, against Hunt et al. (2007) in plain numpy and the Kalman formulas."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import dart_py
 from dart_py.filter_kinds.letkf.inverse_root import RANGE_FACTOR, fractions
 from dart_py.filter_kinds.letkf.places import find_places
+from dart_py.formats.outputs import Outputs
+from dart_py.formats.state_writing import SeriesFile
 from support import gaspari_cohn, identity_obs, prior_ensemble, set_keys, variable
 
 
@@ -237,7 +241,7 @@ def test_the_smoother_writes_its_states_and_takes_up_earlier_ones(command, tmp_p
     set_keys(folder, "filter", last_obs_days=-1, last_obs_seconds=-1, first_obs_days=0, first_obs_seconds=60 * 3600)
     set_keys(folder, "filter", input_state_files="'restart.nc'", init_time_days=-1, init_time_seconds=-1)
     dart_py.run_filter(folder)
-    np.testing.assert_allclose(variable(folder / "smoothed.nc", "state"), whole, atol=1e-9)
+    np.testing.assert_allclose(variable(folder / "smoothed.nc", "state"), whole[-5:], atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["core_eakf", "core_prior_and_posterior_inflation", "wrf_lambert_height"])
@@ -268,3 +272,27 @@ def test_it_writes_the_serial_filters_files(case, name):
 def test_refusals(settings, cause):
     with pytest.raises(dart_py.DartError, match=cause):
         letkf(*problem(5, 5)[:3], **settings)
+
+
+def test_each_smoothed_time_has_its_own_gaps():
+    class Gappy(Turning):
+        def layouts(self):
+            (layout,) = super().layouts()
+            layout.allows_missing = True
+            return [layout]
+
+    now, observations = prior_ensemble(6, 5), identity_obs([0], [9.0], 0.5, 5, times=3600)
+    earlier = now - 10
+    now[1], now[0, 3], earlier[2, 4] = np.nan, np.nan, np.nan
+    model = dart_py.load_model(Gappy)
+    with Outputs() as outputs:
+        file = SeriesFile(model.domains, [Path("earlier.nc")], outputs, "")
+        file.append(0, earlier, {})
+        file.flush()
+    Path("earlier.txt").write_text("earlier.nc\n")
+    result = letkf(model, now, observations, 1e9, lag=1, earlier_state_file_list="earlier.txt")
+    smoothed, kept = result.own_stages["smoothed"][0], [0, 2, 3, 4, 5]
+    np.testing.assert_allclose(smoothed[kept, :3], result.ensemble[kept, :3] - 10, atol=1e-12)
+    np.testing.assert_array_equal(smoothed[kept, 4], earlier[kept, 4])
+    assert np.isnan(smoothed[1]).all()
+    assert np.isfinite(smoothed[kept, 3]).all()

@@ -225,3 +225,27 @@ def test_uncertain_times_and_perfect_observations_are_refused():
 def test_each_kind_can_be_tried_on_the_lorenz_96_case(command, tmp_path, kind):
     command("run", "lorenz_96", "--out", ".", f"--set=dart_py.filter_kind={kind}", "--set=twin_experiment.cycles=100")
     assert json.loads((tmp_path / "summary.json").read_text())["posterior_rmse"] < 2  # the climate's is 3.6
+
+
+@pytest.mark.parametrize("kind", ["ewpf", "nudging", "ewpf_letks", "letks_nudging", "letkf"])
+def test_reports_that_are_not_assimilated_change_nothing(kind):
+    groups = {"dart_py": {"filter_kind": kind}} | ({"letkf": {"lag": 1}} if kind == "letkf" else {})
+    alone = identity_obs(ELEMENTS, VALUES, VARIANCE, SIZE, times=36000)
+    mixed = identity_obs(
+        [0, 0, *ELEMENTS], [np.nan, np.nan, *VALUES], VARIANCE, SIZE, times=[25200, 32400, *[36000] * 5]
+    )
+    first, second = (
+        dart_py.analyse(dart_py.load_model(Erring), PRIOR, each, time=0, **groups) for each in (alone, mixed)
+    )
+    np.testing.assert_array_equal(first.ensemble, second.ensemble)
+    np.testing.assert_equal(first.own_stages, second.own_stages)
+
+
+def test_the_outlier_test_allows_for_the_last_steps_error():
+    model, generator = dart_py.load_model("lorenz_96", model_error={"sd": 1.0}), np.random.default_rng(0)
+    prior = np.full((30, 40), 8.0)
+    observations = identity_obs(np.arange(40), 8 + generator.normal(size=40), 1e-4, times=3600)
+    groups = {"dart_py": {"filter_kind": "ewpf"}, "quality_control": {"outlier_threshold": 4.0}}
+    result = dart_py.analyse(model, prior, observations, time=0, **groups)
+    assert not result.observations.column("DART quality control").any()
+    np.testing.assert_allclose(result.ensemble.mean(axis=0), observations.values, atol=1e-3)

@@ -1,0 +1,64 @@
+"""A twin experiment's scores, where the filter kind corrects the forcing."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.forcing import ForcingAnalysis
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
+from dart_py.formats.forcing_file import split
+from dart_py.formats.state_layout import StateVariable
+
+
+class ForcingScores:
+    """The errors of the forcing at its own times, and of the two runs that it drives."""
+
+    def __init__(self, model: ModelInterface, truths: dict[int, Floats], first_scored: int) -> None:
+        self._model, self._truths, self._first_scored = model, truths, first_scored
+        self._squares = {stage: np.zeros(model.size) for stage in ("unperturbed", "analysis")}
+        self._count = 0
+
+    def see_stage(self, stage: str, time: int, ensemble: Floats) -> None:
+        if stage in self._squares and time >= self._first_scored:
+            self._squares[stage] += (ensemble[0] - self._truths[time]) ** 2
+            self._count += stage == "analysis"
+
+    def conclude(self, found: ForcingAnalysis, nature: ModelInterface, last: int) -> None:
+        self.found, scored = found, (found.times >= self._first_scored) & (found.times <= last)
+        self.times = found.times[scored].tolist()
+        if not self.times or list(nature.forcing_variables) != list(found.variables):
+            raise DartError(
+                "To score the forcing, the truth must have it on the same grid, and a scored cycle must too."
+            )
+        truth = np.array([nature.forcing(time) for time in self.times])
+        sides = {
+            "prior": (found.background, found.prior_spread),
+            "posterior": (found.corrected, found.posterior_spread),
+        }
+        self.rmse = {side: _by_time(values[scored] - truth) for side, (values, _) in sides.items()}
+        self.spread = {side: _by_time(spread[scored]) for side, (_, spread) in sides.items()}
+
+    @property
+    def skill_score(self) -> float:
+        return 1 - float(np.mean(np.square(self.rmse["posterior"])) / (np.mean(np.square(self.rmse["prior"])) or 1))
+
+    def state_errors(self) -> Iterator[tuple[StateVariable, Floats, Floats]]:
+        variables, forced = self._model.variables, {variable.name for variable in self.found.variables}
+        fields = (split(np.sqrt(squares / self._count), variables) for squares in self._squares.values())
+        return (row for row in zip(variables, *fields, strict=True) if row[0].name not in forced)
+
+    def figures(self) -> dict[str, Any]:
+        """The smoother's own, and each state variable's error against the truth."""
+        state = {}
+        for variable, *fields in self.state_errors():
+            free, rerun = (float(np.sqrt(np.mean(field**2))) for field in fields)
+            score = 1 - (rerun / free) ** 2 if free else None
+            state[variable.name] = {"free_rms": free, "rerun_rms": rerun, "skill_score": score}
+        return {key: value for key, value in self.found.figures.items() if key != "format_version"} | {"state": state}
+
+
+def _by_time(values: Floats) -> list[float]:
+    return [float(size) for size in np.sqrt(np.mean(values**2, axis=1))]

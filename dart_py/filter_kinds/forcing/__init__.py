@@ -1,0 +1,198 @@
+"""The ensemble smoother of Barth et al. (2011), which corrects a model's forcing and not its state."""
+
+import json
+import logging
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.filter_kind import FilterKind, Period, WindowPriors
+from dart_py.contracts.forcing import ForcingAnalysis
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
+from dart_py.filter_kinds.forcing import statistics
+from dart_py.filter_kinds.forcing.files import write_fields
+from dart_py.filter_kinds.forcing.offline import RunsElsewhere
+from dart_py.filter_kinds.forcing.runs import Runs, RunsHere
+from dart_py.filter_kinds.forcing.settings import PERTURBATION_KEYS, ForcingSmootherSettings
+from dart_py.filter_kinds.forcing.windows import Windows
+from dart_py.filter_kinds.forcing.witness import Witness, gaussian_departures
+from dart_py.formats.namelist import Namelist
+from dart_py.hookspecs import hookimpl
+from dart_py.settings.assimilation import ObsKindSettings
+from dart_py.settings.dart_py import DartPySettings
+from dart_py.settings.programs import FilterSettings
+
+log = logging.getLogger(__name__)
+
+_UNPERTURBED, _FIGURES = "unperturbed", "forcing_smoother.json"
+_DOUBTFUL_LINEARITY = 0.5  # of the spread
+
+
+class ForcingSmoother(FilterKind):
+    """Corrects the forcing from an ensemble of forced runs, and runs the model again with it."""
+
+    name = "forcing_smoother"
+    takes_period = True
+    takes_inflation = False
+    settings_group = ForcingSmootherSettings
+    settings: ForcingSmootherSettings
+
+    def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
+        super().__init__(namelist, model)
+        listed, group, sizes = (
+            namelist.read(ObsKindSettings),
+            self.settings.group_name,
+            self.settings.representativity_sd,
+        )
+        self.is_offline = any(self.settings.forcing_files)
+        if fixed := set(listed.precomputed) & {*listed.assimilated, *listed.evaluated}:
+            cause = f"the forcing smoother needs an operator for {min(fixed)}, to observe its unperturbed run"
+            raise namelist.error(listed.group_name, "use_precomputed_fos_these_obs_types", cause)
+        if len(sizes) not in (1, len(listed.assimilated)):
+            raise namelist.error(group, "representativity_sd", "give one value, or one for each assimilated type")
+        self._sizes = dict(zip(listed.assimilated, sizes, strict=True)) if len(sizes) > 1 else {}
+        self._windows = Windows(self.settings.window_seconds, self.settings.overlap_seconds)
+        self._writers: dict[str, Callable[[Path], None]] = {}
+        if self.is_offline:
+            if idle := [key for key in namelist.keys_given(group) if key in PERTURBATION_KEYS]:
+                log.info(f"Without effect on results: {', '.join(idle)}, since the members' forcing is in files.")
+        elif not model.forcing_variables or namelist.read(FilterSettings).async_:
+            cause = (
+                f"the model {model.name} takes no forcing fields from dart-py, so run it elsewhere and name its files"
+            )
+            raise namelist.error(group, "forcing_files", cause)
+        elif model.stochastic:
+            raise DartError(
+                f"The forcing smoother takes the forcing as the only error, but {model.name} is stochastic."
+            )
+        else:
+            self.own_stages = (_UNPERTURBED,)
+
+    def assimilate_period(self, ensemble: Floats, period: Period) -> None:
+        runs: Runs
+        if self.is_offline:
+            runs = RunsElsewhere(self.model, self.namelist, period, len(ensemble))
+        else:
+            runs = RunsHere(self.model, self.settings, self.namelist.read(DartPySettings).seed, period, ensemble)
+        if (interval := int(np.diff(runs.times).max(initial=0))) > self.settings.window_seconds:
+            cause = f"it must be at least the {interval} s between forcing fields, or some observations would go unused"
+            raise self.namelist.error(self.settings.group_name, "window_seconds", cause)
+        witness = Witness(self.model.geometry, period.times[len(period.times) // 2])
+        corrections, before, after = self._correct(ensemble, period, runs, witness)
+        for number, state in enumerate(runs.rerun(corrections)):
+            period.conclude(number, state)
+            witness.see_rerun(period.times[number], state)
+        self.forcing = self._summed_up(runs, witness, corrections, before, after)
+        self._plan_files(runs, self.forcing)
+
+    def _correct(self, ensemble: Floats, period: Period, runs: Runs, witness: Witness) -> Floats:
+        """The corrections, and the spreads before and after them. A field is done as soon as its windows are."""
+        windows, times, results = self._windows, runs.times.tolist(), np.zeros((3, *runs.background.shape))
+        self._analysed: list[int] = []
+        done = 0
+
+        def catch_up(now: int | None) -> None:
+            nonlocal done
+            while done < len(times) and (now is None or not windows.pending(times[done], now)):
+                results[:, done] = windows.analyse(times[done], runs.members_at(done))
+                self._analysed += [done] * windows.has_observations(times[done])
+                windows.forget_before(times[done])
+                done += 1
+
+        for number, free in enumerate(runs.first_pass(ensemble)):
+            window = period.observe(number)
+            catch_up(window.time)
+            if self.own_stages:
+                self.show(_UNPERTURBED, window.time, free)
+            departures = gaussian_departures(window, free)
+            witness.see_priors(window, departures, free)
+            if not (known := ~np.isnan(departures)).all():
+                log.warning(
+                    "Some forward operators fail on the unperturbed run alone. Those observations have no weight."
+                )
+            if known.any():
+                windows.add(window.time, window.priors[:, known], departures[known], self._variances(window)[known])
+        catch_up(None)
+        return results
+
+    def _variances(self, window: WindowPriors) -> Floats:
+        """Eq. 5."""
+        variances, sizes = window.error_variances.copy(), self.settings.representativity_sd
+        for _, observations, positions, _ in window.batches:
+            variances[positions] += self._sizes.get(observations.type_name, sizes[0] * (len(sizes) == 1)) ** 2
+            if not variances[positions].all():
+                cause = f"it must be above 0, since some {observations.type_name} have an error variance of 0"
+                raise self.namelist.error(self.settings.group_name, "representativity_sd", cause)
+        return variances
+
+    def _summed_up(
+        self, runs: Runs, witness: Witness, corrections: Floats, before: Floats, after: Floats
+    ) -> ForcingAnalysis:
+        if not self._analysed or not before[self._analysed].any():
+            raise DartError(
+                "The forcing cannot be corrected: "
+                + ("the members' forcing is all the same." if self._analysed else "no observation was assimilated.")
+            )
+        part, corrected = slice(self._analysed[0], self._analysed[-1] + 1), runs.background + corrections
+        numbers, validations = runs.times[part] // self._windows.length, list(witness.validations())
+        figures = {
+            "format_version": 1,
+            "linearity": witness.linearity(),
+            "change": statistics.compare_winds(runs.variables, runs.background[part], corrected[part]),
+            "jumps": {
+                name: statistics.jumps(series[part], numbers)
+                for name, series in (
+                    ("background", runs.background),
+                    ("corrected", corrected),
+                    ("correction", corrections),
+                )
+            },
+            "validation": {each.label: statistics.skill(each) for each in validations},
+        }
+        for name, check in witness.linearity().items():
+            difference, spread = check.values()
+            facts = f"for {name}, the mean run is {difference:.2g} from the unperturbed one; the spread is {spread:.2g}"
+            if difference > _DOUBTFUL_LINEARITY * spread:
+                log.warning(f"The correction may be biased: {facts}. Is that run the same in all but the forcing?")
+            else:
+                log.info(f"Linearity: {facts}.")
+        maps = {}
+        for name, (time, location, priors) in witness.markers.items():
+            record = max(int(runs.times.searchsorted(time)) - 1, 0)
+            maps[name] = int(runs.times[record]), location, statistics.correlations(priors, runs.members_at(record))
+        return ForcingAnalysis(
+            runs.variables, runs.times, runs.background, corrected, before, after, part, maps, validations, figures
+        )
+
+    def _plan_files(self, runs: Runs, found: ForcingAnalysis) -> None:
+        model = None if self.is_offline else self.model
+        extras = {"_correction": found.corrected - found.background}
+        extras |= {"_prior_sd": found.prior_spread, "_posterior_sd": found.posterior_spread}
+        extras |= {f"_correlation_{name}": field for name, (_, _, field) in found.correlations.items()}
+        contents = {"forcing_diagnostics.nc": extras}
+        if isinstance(runs, RunsElsewhere):
+            ends = np.cumsum([sum(variable.size for variable in file.variables) for file in runs.files])[:-1]
+            for file, values in zip(runs.files, np.split(found.corrected, ends, axis=1), strict=True):
+                name = f"corrected_{file.path.name}"
+                self._writers[name] = partial(file.write_copy, name=self.namelist.path(name), values=values)
+                log.info(f"The corrected forcing is in {name}.")
+        else:
+            contents |= {"background_forcing.nc": {"": found.background}, "corrected_forcing.nc": {"": found.corrected}}
+        for name, fields in contents.items():
+            path = self.namelist.path(name)
+            self._writers[name] = partial(write_fields, name=path, analysis=found, fields=fields, model=model)
+
+    def text_outputs(self) -> Mapping[str, str]:
+        return {_FIGURES: json.dumps(self.forcing.figures, indent=2) + "\n"} if self.forcing else {}
+
+    def file_outputs(self) -> Mapping[str, Callable[[Path], None]]:
+        return self._writers
+
+
+@hookimpl
+def dart_py_filter_kinds() -> list[type[FilterKind]]:
+    return [ForcingSmoother]
