@@ -13,6 +13,7 @@ from dart_py.threads import share
 # A series z is white noise on a lattice, smoothed by exp(-2 t²/T²). With so many nodes in a period T, and so many
 # within reach on each side, its covariance is Eq. 4's to rounding. Any stretch of it can then be made on its own.
 _NODES_A_PERIOD, _REACH = 4, 16
+_TIMES_A_BLOCK = 16  # neighbouring times share most of their noise
 
 
 class Perturbations:
@@ -32,10 +33,15 @@ class Perturbations:
         if np.abs(self._fields).max(initial=0) <= 1e-13 * alpha * np.abs(modes[0]).max(initial=0):
             raise DartError("The forcing does not vary in time, so its perturbations would all be zero.")
         self._mean_series: Floats | None = None
+        self._blocks: dict[int, Floats] = {}
 
     def at(self, record: int) -> Floats:
         """(members, elements), at one of the series' times. Their mean is zero."""
-        series = self._series(range(self._members), record, record + 1)[:, 0]
+        block, place = divmod(record, _TIMES_A_BLOCK)
+        if block not in self._blocks:
+            self._blocks = dict(list(self._blocks.items())[-1:])
+            self._blocks[block] = self._series(range(self._members), record - place, record - place + _TIMES_A_BLOCK)
+        series = self._blocks[block][:, place]
         return (series - series.mean(axis=0)) @ self._fields
 
     def of(self, member: int) -> Floats:

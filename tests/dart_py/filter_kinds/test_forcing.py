@@ -175,13 +175,10 @@ def offline(twin, command, tmp_path):
         &filter_nml ens_size = 12, input_state_file_list = 'runs.txt' /
         &obs_kind_nml assimilate_these_obs_types = 'HFRADAR_RADIAL_VELOCITY'
            evaluate_these_obs_types = 'LAND_SFC_WIND_SPEED', 'SATELLITE_INFRARED_SST' /
-        &forcing_smoother_nml overlap_seconds = 43200, representativity_sd = REPRESENTATIVITY
+        &forcing_smoother_nml window_seconds = 43200, overlap_seconds = 43200, representativity_sd = 0.1
            forcing_files = 'wind.nc', forcing_file_list = 'perturbed/wind_files.txt'
            unperturbed_run_files = 'free/true_state.nc' /
-    """.replace(
-            "REPRESENTATIVITY",
-            dart_py.Namelist.from_file(twin / "input.nml").typed("forcing_smoother_nml", "representativity_sd"),
-        )
+    """
     )
     return tmp_path
 
