@@ -6,6 +6,7 @@ from dart_py.assimilation.quality_control import DartQC
 from dart_py.compiled import kernel
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, Period, WindowPriors
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.linear import Linear
@@ -45,6 +46,7 @@ __all__ = [
     "FileRole",
     "FilterKind",
     "FilterResult",
+    "FirstStep",
     "Floats",
     "ForcingAnalysis",
     "Forecast",

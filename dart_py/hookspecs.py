@@ -8,6 +8,7 @@ from collections.abc import Iterable
 import pluggy
 
 from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 
@@ -31,4 +32,10 @@ def dart_py_obs_kinds() -> Iterable[type[ObsKind]]:
 @hookspec
 def dart_py_filter_kinds() -> Iterable[type[FilterKind]]:
     """The classes that `&dart_py_nml filter_kind` may name."""
+    return ()
+
+
+@hookspec
+def dart_py_first_steps() -> Iterable[type[FirstStep]]:
+    """The classes that the QCEFF table may name as a `filter_kind`."""
     return ()

@@ -15,6 +15,7 @@ import pluggy
 
 from dart_py import hookspecs
 from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
@@ -30,6 +31,7 @@ _HOOKS: dict[str, type[Plugin]] = {
     "dart_py_model_interfaces": ModelInterface,
     "dart_py_obs_kinds": ObsKind,
     "dart_py_filter_kinds": FilterKind,
+    "dart_py_first_steps": FirstStep,
 }
 _TYPE_NAME = re.compile(f"[A-Z0-9_]{{1,{NAME_LENGTH}}}")
 

@@ -17,11 +17,14 @@ from dart_py.assimilation.forecast import (
 from dart_py.assimilation.inflation import POSTERIOR, PRIOR, Inflation
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.operators import by_kind
+from dart_py.assimilation.probit import StateTransforms
 from dart_py.assimilation.quality_control import DartQC
+from dart_py.assimilation.regression_options import regression_options
 from dart_py.assimilation.windows import Window
 from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, Period, WindowPriors
 from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
+from dart_py.formats.qceff_table import INFLATION
 from dart_py.settings.programs import FilterSettings
 
 log = logging.getLogger(__name__)
@@ -44,8 +47,9 @@ class Cycler:
         self.obs_space, self._advance = obs_space, advance or advance_in_process(self._model)
         if not filter_kind.draws_model_error:
             self._advance = with_model_error(self._advance, self._model, filter_kind.namelist)
-        self.prior_inflation = Inflation(settings, PRIOR, self._model.size)
-        self.posterior_inflation = Inflation(settings, POSTERIOR, self._model.size)
+        transforms = StateTransforms(filter_kind.namelist, INFLATION, self._model)
+        self.prior_inflation = Inflation(settings, PRIOR, self._model.size, transforms)
+        self.posterior_inflation = Inflation(settings, POSTERIOR, self._model.size, transforms)
 
     @property
     def inflations(self) -> tuple[Inflation, Inflation]:
@@ -58,6 +62,11 @@ class Cycler:
             raise error("ens_size", f"must be at least {fewest} for the filter kind {self._filter.name}, not {members}")
         if self._filter.is_offline and members < self._settings.ens_size:
             raise DartError(f"The filter kind {self._filter.name} cannot leave members out. Take them off the lists.")
+        if self._filter.assimilates and not self._filter.takes_regression_options:
+            for option in regression_options(self._filter.namelist):
+                raise DartError(f"{option} is for the serial filter, and the filter kind is {self._filter.name}.")
+        if (groups := self._settings.num_groups) > 1 and (members % groups or members < 2 * groups):
+            raise error("num_groups", f"{members} members cannot be shared equally, with 2 or more in each group")
         if members == 1 and any(self._settings.inf_flavor):
             raise error("inf_flavor", "a single state has no spread to inflate. Set it to 0, 0")
         if not self._filter.adapts_inflation and (self.prior_inflation.varying or self.posterior_inflation.varying):

@@ -1,12 +1,14 @@
 """Prior and posterior inflation, in DART's flavours."""
 
+import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
 from dart_py.arrays import Bools, Floats
 from dart_py.assimilation.adaptive_inflation import adapt_uniform
-from dart_py.assimilation.moments import mean_and_spread, scale_anomalies
+from dart_py.assimilation.moments import evidence_by_group, mean_and_spread, scale_anomalies
+from dart_py.assimilation.probit import StateTransforms
 from dart_py.assimilation.random_numbers import DartRandom
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
@@ -21,7 +23,10 @@ _NOISE_SEEDS = (140, 1140)
 class Inflation:
     """One side's factor on each element's variance, and its uncertainty."""
 
-    def __init__(self, settings: FilterSettings, side: int, size: int) -> None:
+    def __init__(
+        self, settings: FilterSettings, side: int, size: int, transforms: StateTransforms | None = None
+    ) -> None:
+        self._groups, self._transforms = settings.num_groups, transforms
         self.flavor = settings.inf_flavor[side]
         self._stem = ("priorinf", "postinf")[side]
         self._is_rtps = self.flavor == RTPS
@@ -79,24 +84,35 @@ class Inflation:
             self._prior_spread = mean_and_spread(ensemble)[1]
 
     def apply(self, ensemble: Floats) -> None:
+        """Each group is inflated about its own mean."""
         if self._is_rtps:
             self._relax(ensemble)
-        elif self._noise:
-            self._add_noise(ensemble, self._noise)
-        elif self.flavor:
-            scale_anomalies(ensemble, np.sqrt(self.mean))
+            return
+        for members in self._by_group(ensemble) if self.flavor else ():
+            with self._transforms.in_probits(members) if self._transforms else contextlib.nullcontext():
+                if self._noise:
+                    self._add_noise(members, self._noise)
+                else:
+                    scale_anomalies(members, np.sqrt(self.mean))
+
+    def _by_group(self, ensemble: Floats) -> Floats:
+        return ensemble.reshape(self._groups, -1, ensemble.shape[1])
 
     def adapt_uniform(self, window: WindowPriors) -> None:
         if self.flavor == _UNIFORM and self.adapts:
-            evidence = np.column_stack([window.innovations, window.prior_variances, window.error_variances])
-            self.mean[:], self.sd[:] = adapt_uniform(self.mean[0], self.sd[0], evidence, len(window.priors), self._rule)
+            evidence, members = (
+                evidence_by_group(window, self._groups).reshape(-1, 3),
+                len(window.priors) // self._groups,
+            )
+            self.mean[:], self.sd[:] = adapt_uniform(self.mean[0], self.sd[0], evidence, members, self._rule)
 
     def _relax(self, ensemble: Floats) -> None:
         """Whitaker and Hamill (2012). The stored mean is a factor on the spread, not on the variance."""
         before, after = self._prior_spread, mean_and_spread(ensemble)[1]
         has_spread = (before > 0) & (after > 0)
         factors = 1 + self._initial * np.divide(before - after, after, out=np.zeros_like(after), where=has_spread)
-        scale_anomalies(ensemble, factors)
+        for members in self._by_group(ensemble):
+            scale_anomalies(members, factors)
         self.mean[:] = np.where(has_spread, factors, self._initial)  # DART leaves the weight there
 
     def _add_noise(self, ensemble: Floats, random: DartRandom) -> None:

@@ -49,6 +49,15 @@ def _elements(observations: Observations) -> Ints:
     return observations.metadata[ELEMENT]
 
 
+def quantities_of(observations: Observations, model: ModelInterface) -> list[tuple[str, slice | Bools]]:
+    """Each quantity among some observations, and which have it. An identity observation has its element's."""
+    if observations.type_name != IDENTITY:
+        return [(observations.quantity, slice(None))]
+    ends = np.cumsum([variable.size for variable in model.variables])
+    numbers = ends.searchsorted(_elements(observations), "right")
+    return [(model.variables[number].quantity, numbers == number) for number in np.unique(numbers).tolist()]
+
+
 class KindTable:
     """The kind, quantity and metadata layout of every type, and the types that the namelist lists."""
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.compiled import kernel
+from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.threads import share
 
 # Elements at a time: so many of every member stay in the L2 cache between passes.
@@ -14,6 +15,17 @@ def mean_and_spread(ensemble: Floats) -> tuple[Floats, Floats]:
     mean, spread = np.empty((2, ensemble.shape[1]))
     share(lambda start, stop: _moments(ensemble, start, stop, mean, spread), len(mean), ensemble.size)
     return mean, spread
+
+
+def evidence_by_group(window: WindowPriors, groups: int) -> Floats:
+    """What inflation adapts by, as (observations, groups, 3): innovation, prior variance and error variance."""
+    evidence = np.empty((len(window), groups, 3))
+    evidence.T[:] = np.array([window.innovations, window.prior_variances, window.error_variances])[:, None]
+    if groups > 1:
+        priors = window.priors.reshape(groups, -1, len(window))
+        evidence.T[0] += window.priors.mean(axis=0) - priors.mean(axis=1)
+        evidence.T[1] = priors.var(axis=1, ddof=1)
+    return evidence
 
 
 def all_finite(ensemble: Floats) -> bool:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
+from dart_py.assimilation.adaptive_localization import adapted_cutoffs, count_in_reach
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.operators import Operators, filter_form
 from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC, incoming_qc_column, rejected_on_input
@@ -64,6 +65,13 @@ class ObsSpace:
             self.qc[batch.positions] = DartQC.EVALUATED if name in table.settings.evaluated else DartQC.ASSIMILATED
             self._reaches[0, batch.positions] = stretch * tools.special_cutoffs.get(name, tools.cutoff)
             self._reaches[1, batch.positions] = model.geometry.vertical_scale(name)
+        self._most_in_reach, self._least_cutoff = (
+            tools.adaptive_localization_threshold,
+            stretch * tools.adaptive_cutoff_floor,
+        )
+        # DART counts all of an assimilated type, whatever their QC.
+        kinds = [kind for kind, name in sequence.type_names.items() if name.upper() in table.settings.assimilated]
+        self._counted = np.isin(sequence.kinds, kinds) | (sequence.kinds < 0)
         self._sides = ("prior", "posterior") if settings.compute_posterior else ("prior",)
         # Mean, spread and members, for each side.
         self._copies = np.full(
@@ -153,6 +161,9 @@ class ObsSpace:
             usable = np.isin(qc, (DartQC.ASSIMILATED, DartQC.EVALUATED, DartQC.OUTLIER))
             qc[unconverted & usable] = DartQC.VERTICAL_CONVERSION_FAILED
         cutoffs, scales = self._reaches[:, window.rows]
+        if self._most_in_reach > 0 and (counted := self._counted[window.rows]).any():
+            counts = count_in_reach(self._model.geometry, locations[counted], locations, cutoffs, scales)
+            cutoffs = adapted_cutoffs(cutoffs, counts, self._most_in_reach, self._least_cutoff)
         if wanted or qc.any() or sum(len(part.mean) for part in parts) < len(qc):
             chosen = np.zeros(len(qc), dtype=bool)
             for part in parts:

@@ -34,7 +34,7 @@ class Operators:
         usable: Bools,
         members: Ints,
     ) -> None:
-        self._sequence, self._table, self._members = sequence, table, members
+        self._model, self._sequence, self._table, self._members = model, sequence, table, members
         self._precomputed = set(table.settings.precomputed)
         self.failures: list[tuple[bool, int, int, int]] | None = None
         """If set to a list, it collects (posterior, member, key, status) for every failure."""
@@ -114,7 +114,8 @@ class Operators:
         """One batch's expected values, with MISSING where the status is not 0."""
         result: Expected | Floats
         if batch.observations.type_name not in self._precomputed:
-            protected = ensemble.view()
+            masked = None if self._model.heeds_masked else self._model.masked
+            protected = ensemble.view() if masked is None else np.where(masked, np.nan, ensemble)
             protected.flags.writeable = False
             result = batch.kind.forward(protected, batch.observations)
         elif posterior:

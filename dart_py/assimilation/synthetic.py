@@ -1,27 +1,33 @@
 """Synthetic observations of a true state."""
 
 import dataclasses
+from collections.abc import Mapping
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Floats
+from dart_py.arrays import MISSING, Bools, Floats
 from dart_py.assimilation.forecast import Advance, Approach
-from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.kinds import KindTable, quantities_of
 from dart_py.assimilation.operators import Operators
 from dart_py.assimilation.random_numbers import DartRandom
 from dart_py.assimilation.windows import Window
+from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
-from dart_py.errors import PluginError
+from dart_py.errors import DartError, PluginError
 from dart_py.formats.obs_seq import ObsSequence
 
+_MOST_DRAWS = 100_000
 _FAILURE_QC = 1000
 """The QC of an observation without a value is this plus its operator's status, which is 0 if it is not listed."""
 
 
 class Synthesizer:
-    def __init__(self, model: ModelInterface, table: KindTable, network: ObsSequence) -> None:
+    def __init__(
+        self, model: ModelInterface, table: KindTable, network: ObsSequence, bounds: Mapping[str, tuple[float, float]]
+    ) -> None:
+        """`bounds` are those of the observed values, by quantity."""
         count = len(network)
-        self._model = model
+        self._model, self._bounds = model, bounds
         self.operators = Operators(
             model, table, network, np.full(count, np.nan), np.ones(count, dtype=bool), np.arange(1)
         )
@@ -47,7 +53,10 @@ class Synthesizer:
         self._random.reseed(window.time)
         drawn = qc == 0
         noise = np.zeros(len(qc))
-        noise[drawn] = self._random.normal(int(drawn.sum()))
+        if self._bounds:
+            self._draw_within_bounds(batches, true_values, drawn, noise)
+        else:
+            noise[drawn] = self._random.normal(int(drawn.sum()))
         for kind, observations, positions, _ in batches:
             worked = drawn[positions]
             if len(rows := positions[worked]):
@@ -55,6 +64,25 @@ class Synthesizer:
                 if np.shape(result) != rows.shape or not np.isfinite(result).all():
                     raise PluginError(f"The observation kind {kind.name} must draw one finite value an observation.")
                 values[rows] = result
+
+    def _draw_within_bounds(self, batches: list[Batch], truths: Floats, drawn: Bools, noise: Floats) -> None:
+        """As in DART, a value beyond a bound is drawn again before the next observation's."""
+        limits, keys = np.empty((len(noise), 3)), np.empty(len(noise), dtype=np.int64)
+        for _, observations, positions, _ in batches:
+            limits[positions, 2], keys[positions] = np.sqrt(observations.error_variances), observations.keys
+            for quantity, own in quantities_of(observations, self._model):
+                limits[positions[own], :2] = self._bounds.get(quantity, (-np.inf, np.inf))
+        for at in np.flatnonzero(drawn).tolist():
+            (lower, upper, sd), truth = limits[at], truths[at]
+            for _ in range(_MOST_DRAWS):
+                noise[at] = self._random.normal(1)[0]
+                if lower <= truth + sd * noise[at] <= upper:
+                    break
+            else:
+                raise DartError(
+                    f"Observation {keys[at]}: its truth, {truth:g}, gives no value from {lower:g} to {upper:g}, the "
+                    "bounds of obs_error_info in the QCEFF table."
+                )
 
     def observed_sequence(self, network: ObsSequence) -> ObsSequence:
         """`network` with the values and the truth as its first two copies."""

@@ -4,11 +4,13 @@ import tempfile
 from pathlib import Path
 
 from dart_py.checks.filter_checks import filter_checks
+from dart_py.checks.first_step_checks import first_step_checks
 from dart_py.checks.model_checks import model_checks
 from dart_py.checks.obs_checks import obs_checks
 from dart_py.checks.outcomes import Check, Outcome, attempt
 from dart_py.checks.probe_model import ProbeModel
 from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
@@ -49,6 +51,8 @@ def check(
                 checks.extend(model_checks(build(plugin)))
             elif issubclass(plugin, ObsKind):
                 checks.extend(obs_checks(plugin, registry, namelist, build(model or ProbeModel)))
+            elif issubclass(plugin, FirstStep):
+                checks.extend(first_step_checks(plugin, namelist))
             elif issubclass(plugin, FilterKind):
                 checks.extend(filter_checks(plugin, namelist, build(model or ProbeModel)))
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 from dart_py.arrays import Floats, Ints
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.model_interface import ModelInterface
@@ -93,6 +94,11 @@ class FilterKind(Plugin):
     """Whether it uses the first steps of kinds that have their own. If not, those kinds stop the run."""
     adapts_inflation: ClassVar[bool] = False
     """Whether it can update inflation that varies in space. If not, adaptive flavours 2 and 5 stop the run."""
+    takes_regression_options: ClassVar[bool] = False
+    """Whether it honours groups, sampling error correction, the impact table and the QCEFF table's choices for the
+    analysis. If not, they stop the run."""
+    first_steps: Mapping[str, type[FirstStep]] = {}
+    """Set by the driver: all that there are, by their names in capitals."""
     takes_inflation: ClassVar[bool] = True
     """If not, DART's inflation is turned off, with a warning."""
     assimilates: ClassVar[bool] = True

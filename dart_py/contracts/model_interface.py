@@ -45,6 +45,8 @@ class ModelInterface(Plugin):
     """The times of the forcing's own fields, if it is interpolated between some. All serve to find its scales."""
     masked: Bools | None = None
     """Set by the driver if a layout allows missing values: the elements that hold none. Fail wherever one is needed."""
+    heeds_masked = True
+    """Cleared by the driver if only `allow_missing_clm` allows missing values. Operators then see them as NaN."""
     levels_rise = False
     """Whether level 1 is known to be the lowest, where `locations` give levels by number."""
     runs_truth = False

@@ -17,6 +17,7 @@ from dart_py.assimilation.forecast import StepListener, watched
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
+from dart_py.assimilation.probit import Transforms
 from dart_py.assimilation.random_numbers import perturbed_ensemble
 from dart_py.assimilation.windows import plan_windows
 from dart_py.contracts.forcing import ForcingAnalysis
@@ -28,7 +29,7 @@ from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.qceff_table import SECTIONS
+from dart_py.formats.qceff_table import EXTENDED_STATE, INFLATION, STATE
 from dart_py.formats.state_reading import InputFiles, read_ensemble, read_inflation
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
@@ -88,7 +89,8 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
     inflation_keys = [key for key in namelist.keys_given(settings.group_name) if key.startswith("inf_")]
     if not any(settings.inf_flavor) and set(inflation_keys) - {"inf_flavor"}:
         log.info("Without effect on results: the other inf_* keys, since inf_flavor is 0.")
-    preparation.require_plain_qceff_table(namelist, SECTIONS[1:])
+    for section in (INFLATION, STATE, EXTENDED_STATE):
+        Transforms(namelist, section)
     return settings
 
 
@@ -102,6 +104,7 @@ def filter_with(
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     namelist.account_for_the_rest()
+    preparation.note_idle_quantities(namelist, model, table)
 
     obs_in = namelist.path(settings.obs_sequence_in_name)
     obs_out = namelist.path(settings.obs_sequence_out_name)
@@ -124,6 +127,8 @@ def filter_with(
     gaps = _read_members(namelist, settings, model, inputs)
     if filter_kind.assimilates and not (filter_kind.takes_period or filter_kind.draws_model_error or model.stochastic):
         _warn_if_all_the_same(gaps.ensemble)
+    if model.masked is not None and not model.heeds_masked and not settings.async_ and windows[-1].time > time:
+        raise DartError(f"The model {model.name} cannot advance a state that has missing values.")
     ensemble = gaps.ensemble
     obs_space = ObsSpace(namelist, model, table, sequences.sequence, gaps.members)
     states = f"{len(ensemble)} members" if len(ensemble) > 1 else "One state"
@@ -176,6 +181,9 @@ def filter_with(
 
 
 def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInterface, inputs: InputFiles) -> Gaps:
+    for layout in model.domains.layouts if settings.allow_missing_clm else ():
+        model.heeds_masked &= layout.allows_missing
+        layout.allows_missing = True
     if not settings.perturb_from_single_instance:
         ensemble = read_ensemble(model.domains, inputs, settings.ens_size)
     elif model.perturbs_by_noise:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.formats.namelist import Namelist
@@ -22,7 +23,7 @@ def local_registry(files: Iterable[Path]) -> Registry:
 
 def describe_plugins(registry: Registry) -> Iterator[str]:
     width = max((len(entry.plugin.name) for entry in registry.entries), default=0)
-    for sort in (ModelInterface, ObsKind, FilterKind):
+    for sort in (ModelInterface, ObsKind, FilterKind, FirstStep):
         yield f"{sort.sort.capitalize()}s"
         for plugin, origin in registry.entries:
             if issubclass(plugin, sort):

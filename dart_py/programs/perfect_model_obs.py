@@ -12,6 +12,7 @@ from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import StepListener, watched, with_model_error
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.probit import bounds_by_quantity, qceff_choices
 from dart_py.assimilation.synthetic import Synthesizer
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -19,7 +20,7 @@ from dart_py.contracts.plugin import Plugin
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.qceff_table import SECTIONS
+from dart_py.formats.qceff_table import ERRORS
 from dart_py.formats.state_layout import FileRole
 from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile, StateFile
@@ -60,7 +61,6 @@ def perfect_model_obs_with(
     for group in preparation.SHARED_GROUPS:
         namelist.read(group)
     namelist.refuse_misspelt_groups()
-    preparation.require_plain_qceff_table(namelist, SECTIONS[:1])
     if settings.read_input_state_from_file:
         model, inputs = model_for_files(namelist, registry, settings, 1)
     else:
@@ -71,7 +71,7 @@ def perfect_model_obs_with(
 
     obs_in, obs_out = (namelist.path(settings.obs_seq_in_file_name), namelist.path(settings.obs_seq_out_file_name))
     sequences = SequenceFiles(namelist, settings, table, obs_in)
-    synthesizer = Synthesizer(model, table, sequences.sequence)
+    synthesizer = Synthesizer(model, table, sequences.sequence, bounds_by_quantity(qceff_choices(namelist, ERRORS)))
     stored_time, gaps = _initial_truth(namelist, settings, model, inputs, sequences.sequence)
     time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
     truth = gaps.ensemble

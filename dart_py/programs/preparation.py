@@ -4,13 +4,16 @@ import contextlib
 import logging
 from collections.abc import Sequence
 
+from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.probit import qceff_choices
 from dart_py.contracts.filter_kind import FilterKind
+from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface, declaration_faults
 from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats import netcdf
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import keys_of
-from dart_py.formats.qceff_table import read_qceff_table
+from dart_py.formats.qceff_table import ERRORS
 from dart_py.plugins import Registry
 from dart_py.settings import assimilation, housekeeping
 from dart_py.settings.dart_py import DartPySettings
@@ -100,22 +103,19 @@ def choose_filter_kind(namelist: Namelist, registry: Registry, model: ModelInter
         plugin = registry.find(FilterKind, namelist.read(DartPySettings).filter_kind)
     except DartError as problem:
         raise namelist.error("dart_py_nml", "filter_kind", str(problem)) from problem
-    return plugin(namelist, model)
+    filter_kind = plugin(namelist, model)
+    filter_kind.first_steps = {step.name.upper(): step for step in registry.of_sort(FirstStep)}
+    return filter_kind
 
 
-def require_plain_qceff_table(namelist: Namelist, sections: Sequence[str]) -> None:
-    """Stop unless the table, if there is one, asks in these sections for what is done without it."""
-    if not (name := namelist.read(assimilation.AlgorithmInfoSettings).qceff_table_filename):
-        return
-    path = namelist.path(name)
-    for choice in read_qceff_table(path):
-        if choice.section not in sections:
-            continue
-        place = f"{path}, line {choice.line}, {choice.quantity}, {choice.section}"
-        if choice.method not in ("", "EAKF" if choice.section == "obs_inc_info" else "NORMAL_DISTRIBUTION"):
-            raise DartError(f"{place}: {choice.method} is unsupported; dart-py has EAKF and NORMAL_DISTRIBUTION.")
-        # As in DART, the EAKF and the normal distribution take no notice of bounds.
-        if (choice.lower_bound, choice.upper_bound) != (None, None):
-            if not choice.method:
-                raise DartError(f"{place}: bounds on the observation error are unsupported.")
-            log.info(f"{place}: bounds have no effect on {choice.method}.")
+def note_idle_quantities(namelist: Namelist, model: ModelInterface, table: KindTable) -> None:
+    """A misspelt quantity in the QCEFF table would leave the defaults in force."""
+    known = {variable.quantity for variable in model.variables} | {
+        table.quantities.get(name, "") for name in table.active
+    }
+    for quantity in qceff_choices(namelist, ERRORS).keys() - known:
+        hint = suggestion(quantity, known, 0.85)
+        log.log(
+            logging.WARNING if hint else logging.INFO,
+            f"The QCEFF table's {quantity} is neither in the state nor observed.{hint}",
+        )

@@ -21,19 +21,21 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
     cutoff: float = key(0.2, "The localization half-width. Weights reach zero at twice this.", minimum=0)
     special_localization_obs_types: tuple[str, ...] = key((), "Types with a cutoff of their own.")
     special_localization_cutoffs: tuple[float, ...] = key((), "Their cutoffs, in the same order.")
-    filter_kind: int = key(1, "DART 10's choice of first step; 1 is the EAKF.", support="unsupported")
+    filter_kind: int = key(1, "DART 10's choice of first step: 1 EAKF, 2 ENKF, 8 UNBOUNDED_RHF.", choices=(1, 2, 8))
     spread_restoration: bool = key(False, "Dropped from DART too.", support="unsupported")
-    sampling_error_correction: bool = key(False, "Sampling error correction.", support="unsupported")
-    adaptive_localization_threshold: int = key(-1, "Adaptive localization.", support="unsupported")
-    adjust_obs_impact: bool = key(False, "The observation impact table.", support="unsupported")
+    sampling_error_correction: bool = key(False, "Damp regressions by how doubtful their sample correlations are.")
+    adaptive_localization_threshold: int = key(
+        -1, "If above 0, a cutoff that reaches more observations than this shrinks."
+    )
+    adaptive_cutoff_floor: float = key(0.0, "The least that it shrinks to.")
+    adjust_obs_impact: bool = key(False, "Multiply weights by the factors in obs_impact_filename.")
+    obs_impact_filename: str = key("", "Lines of a type, a quantity and a factor, as obs_impact_tool writes them.")
+    allow_any_impact_values: bool = key(False, "Allow factors outside 0 to 1.")
     output_localization_diagnostics: bool = key(False, "A file of the cutoffs used.", support="unsupported")
-    adaptive_cutoff_floor: float = key(0.0, "For adaptive localization.", support="no effect")
-    obs_impact_filename: str = key("", "For the impact table.", support="no effect")
-    allow_any_impact_values: bool = key(False, "For the impact table.", support="no effect")
     localization_diagnostics_file: str = key("localization_diagnostics", "The file of cutoffs.", support="no effect")
-    sort_obs_inc: bool = key(True, "For the stochastic EnKF.", support="no effect")
-    rectangular_quadrature: bool = key(True, "For the rank histogram filter.", support="no effect")
-    gaussian_likelihood_tails: bool = key(False, "For the rank histogram filter.", support="no effect")
+    sort_obs_inc: bool = key(True, "ENKF: keep the members in their order.")
+    rectangular_quadrature: bool = key(True, "UNBOUNDED_RHF: the likelihood is flat between members, not sloping.")
+    gaussian_likelihood_tails: bool = key(False, "UNBOUNDED_RHF: the likelihood is Gaussian in the tails, not flat.")
     convert_all_obs_verticals_first: bool = key(True, "They always are.", support="no effect")
     convert_all_state_verticals_first: bool = key(
         False, "WRF: convert each element's own level, and not as if it were an observation's."
@@ -49,6 +51,8 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         yield from _cut_off("special_localization_obs_types", self.special_localization_obs_types)
+        if self.adjust_obs_impact and not self.obs_impact_filename:
+            yield "adjust_obs_impact", "it needs obs_impact_filename"
         count = len(listed(self.special_localization_obs_types))
         # DART's own namelists fill unused entries with -888888.
         if [cutoff >= 0 for cutoff in self.special_localization_cutoffs].count(True) != count or any(
@@ -98,21 +102,21 @@ class QualityControlSettings(NamelistGroup, name="quality_control_nml"):
 
 
 class AlgorithmInfoSettings(NamelistGroup, name="algorithm_info_nml"):
-    qceff_table_filename: str = key("", "The QCEFF table. Its rows must ask for the unbounded EAKF.")
+    qceff_table_filename: str = key("", "The QCEFF table: first steps, distributions and bounds, by quantity.")
 
 
 class RegFactorSettings(NamelistGroup, name="reg_factor_nml"):
-    select_regression: int = key(1, "For the hierarchical filter.", support="no effect")
+    select_regression: int = key(1, "Groups: factors from a file, not from their agreement.", support="unsupported")
     input_reg_file: str = key("time_mean_reg", "For the hierarchical filter.", support="no effect")
-    save_reg_diagnostics: bool = key(False, "For the hierarchical filter.", support="no effect")
+    save_reg_diagnostics: bool = key(False, "Groups: a file of the factors.", support="unsupported")
     reg_diagnostics_file: str = key("reg_diagnostics", "For the hierarchical filter.", support="no effect")
 
 
 class ProbitTransformSettings(NamelistGroup, name="probit_transform_nml"):
-    fix_bound_violations: bool = key(False, "For bounded distributions.", support="no effect")
-    use_logit_instead_of_probit: bool = key(False, "For distributions other than normal.", support="no effect")
+    fix_bound_violations: bool = key(False, "Put members that are up to 1e-12 beyond a bound on it.")
+    use_logit_instead_of_probit: bool = key(False, "Transform quantiles by the logit.")
     do_inverse_check: bool = key(False, "A self-test of DART's.", support="no effect")
 
 
 class KdeSettings(NamelistGroup, name="kde_nml"):
-    quadrature_order: int = key(9, "For the kernel density filter.", support="no effect")
+    quadrature_order: int = key(9, "Of the integrals of kernel densities.", choices=(5, 7, 9))

@@ -5,27 +5,34 @@ alone and records each one's update. Each tile of the state then replays the upd
 """
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.probit import StateTransforms
+from dart_py.assimilation.regression_options import regression_options
 from dart_py.contracts.filter_kind import FilterKind, WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError
 from dart_py.filter_kinds.located import Located
 from dart_py.filter_kinds.serial.observation_phase import record_updates
 from dart_py.filter_kinds.serial.settings import SerialSettings
 from dart_py.filter_kinds.serial.site_sweep import SiteSweep
 from dart_py.filter_kinds.serial.state_phase import replay_updates
+from dart_py.filter_kinds.serial.tempering import TemperingOptions
+from dart_py.filter_kinds.serial.turns import Recipes
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq.sequence import IDENTITY
+from dart_py.formats.qceff_table import STATE
 from dart_py.geometry.tiles import Tiles, make_tiles
 from dart_py.hookspecs import hookimpl
 from dart_py.settings.assimilation import ObsKindSettings
 
 
 class SerialFilter(FilterKind):
-    """DART's filter: one observation at a time, by the EAKF and regression."""
+    """DART's filter: one observation at a time, by a first step and regression."""
 
     name = "serial"
     takes_predictors = True
     adapts_inflation = True
+    takes_regression_options = True
     settings_group = SerialSettings
     settings: SerialSettings
 
@@ -39,18 +46,32 @@ class SerialFilter(FilterKind):
         if self.settings.recompute_priors and (fixed := set(listed.precomputed) & {*listed.assimilated, guide}):
             raise namelist.error(group, "recompute_priors", f"the priors of {min(fixed)} are precomputed")
 
+    def start(self, ensemble: Floats, time: int) -> None:
+        self._tempering = TemperingOptions(self.namelist, self.model, len(ensemble))
+        self._recipes = Recipes(self.namelist, self.model, self.first_steps, self._tempering.groups)
+        self._transforms = StateTransforms(self.namelist, STATE, self.model)
+        if self.settings.by_site and (option := next(regression_options(self.namelist), None)):
+            raise DartError(f"{option} cannot go with the options of &{SerialSettings.group_name}.")
+
     def analyse(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None) -> None:
         if self.settings.by_site:
-            SiteSweep(
-                self.settings, self.model.geometry, self._tiles.of(ensemble)[1], ensemble, window, inflation
-            ).run()
-            return
-        updates = record_updates(window, self.model.geometry, assimilate=True)
-        replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
+            tiles = self._tiles.of(ensemble)[1]
+            SiteSweep(self.settings, self.model.geometry, tiles, ensemble, window, inflation).run()
+        else:
+            self._sweep(ensemble, window, inflation, assimilate=True)
 
     def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
-        updates = record_updates(window, self.model.geometry, assimilate=False)
-        replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
+        self._sweep(ensemble, window, inflation, assimilate=False)
+
+    def _sweep(
+        self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None, *, assimilate: bool
+    ) -> None:
+        tiles, tempering = self._tiles.of(ensemble)[1], self._tempering.of(window)
+        updates = record_updates(
+            window, self.model.geometry, assimilate=assimilate, recipes=self._recipes, tempering=tempering
+        )
+        with self._transforms.in_probits(ensemble):
+            replay_updates(ensemble, tiles, updates, inflation, tempering=tempering)
 
 
 @hookimpl

@@ -1,14 +1,19 @@
 """Phase 1: the serial filter among the observations, whose priors are carried as extended state."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 
 from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
 from dart_py.contracts.filter_kind import WindowPriors
-from dart_py.filter_kinds.serial.recording import doubted, orthonormalize, record_eakf, scale_rows
+from dart_py.errors import DartError
+from dart_py.filter_kinds.serial.recording import orthonormalize, record_eakf, record_step, scale_rows
+from dart_py.filter_kinds.serial.regression import regress, regress_pairs
 from dart_py.filter_kinds.serial.reports import lay_out_priors, reports_in_order, warn_if_overconfident
+from dart_py.filter_kinds.serial.tempering import Tempering
+from dart_py.filter_kinds.serial.turns import PLAIN, Compiled, Recipes, Turns, take_compiled
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, VALUE, Updates, blank_updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.space import Geometry
@@ -16,59 +21,89 @@ from dart_py.geometry.tiles import Tiles, make_tiles, tile_count, tiles_in_reach
 from dart_py.simd import WIDTH
 
 
-def record_updates(window: WindowPriors, geometry: Geometry, *, assimilate: bool) -> Updates:
-    updates = blank_updates(window, geometry, *lay_out_priors(window), assimilate=assimilate)
-    tiles = make_tiles(geometry, window.locations)
-    scratch = np.empty(tile_count(tiles), np.int64), np.empty(len(updates.shifts))
-    own_steps = reports_in_order([batch for batch in window.batches if batch.predictors is not None])
-    stops = [report.position for report in own_steps] + [len(window)]
-    _sweep(updates, tiles, 0, stops[0], False, *scratch)
-    first_rows = updates.first_rows.tolist() if own_steps else []
-    for report, stop in zip(own_steps, stops[1:], strict=True):
-        prior = updates.basis[first_rows[report.position] : first_rows[report.position + 1]]
-        posterior = report.first_step(prior) if assimilate else prior.copy()
-        as_vector = report.batch.kind.predictors_form_vector
-        if not _resume(updates, tiles, report.position, stop, posterior, as_vector, *scratch):
-            raise report.fault(prior.shape)
-    if own_steps:
+def record_updates(
+    window: WindowPriors,
+    geometry: Geometry,
+    *,
+    assimilate: bool,
+    recipes: Recipes | None = None,
+    tempering: Tempering | None = None,
+) -> Updates:
+    """The compiled sweep stops for each observation whose turn needs Python."""
+    groups = recipes.groups if recipes else 1
+    reports = reports_in_order([batch for batch in window.batches if batch.predictors is not None])
+    if reports and groups > 1:
+        kind = reports[0].batch.kind
+        raise DartError(f"The first step of the kind {kind.name} cannot go with num_groups. {kind.without_first_step}")
+    updates = blank_updates(window, geometry, *lay_out_priors(window, groups), assimilate=assimilate)
+    turns = Turns(recipes, window, updates) if recipes and not recipes.is_plain else None
+    tiles, own_steps = make_tiles(geometry, window.locations), {report.position: report for report in reports}
+    most_rows = len(updates.shifts) - len(window) + 1
+    rest = tempering, turns.compiled if turns else None, np.empty(tile_count(tiles), np.int64), np.empty((2, most_rows))
+    stops = [*sorted([*own_steps, *(turns.in_python if turns else ())]), len(window)]
+    first_rows = updates.first_rows.tolist() if len(stops) > 1 else []
+    reached = _sweep(updates, tiles, 0, stops[0], False, *rest)
+    for position, stop in pairwise(stops):
+        if reached < position:
+            break
+        if report := own_steps.get(position):
+            prior = updates.basis[first_rows[position] : first_rows[position + 1]]
+            posterior = report.first_step(prior) if assimilate else prior.copy()
+            if not _record_own(updates, position, posterior, report.batch.kind.predictors_form_vector):
+                raise report.fault(prior.shape)
+        elif turns:
+            norms = tempering.norms[position] if tempering else np.empty(1)
+            record_step(
+                updates.basis, updates.increments, updates.shifts, first_rows[position], *turns.take(position), norms
+            )
+        reached = _sweep(updates, tiles, position, stop, True, *rest)
+    if turns and reached < len(window):
+        raise turns.beyond_bounds(reached)
+    if reports:
         warn_if_overconfident(int(np.count_nonzero(np.add.reduceat(updates.restraints, first_rows[:-1]))), window)
     return updates
 
 
 @kernel(allocates=False)
-def _resume(
-    updates: Updates,
-    tiles: Tiles,
-    start: int,
-    stop: int,
-    posterior: Floats,
-    as_vector: bool,
-    found: Ints,
-    slopes: Floats,
-) -> bool:
-    """Record a kind's own first step, if it is finite, and sweep on from it. One call costs less than three."""
-    rounding = scale_rows(updates, updates.first_rows[start], posterior, as_vector)
+def _record_own(updates: Updates, position: int, posterior: Floats, as_vector: bool) -> bool:
+    """Record a kind's own first step, if it is finite."""
+    rounding = scale_rows(updates, updates.first_rows[position], posterior, as_vector)
     if math.isnan(rounding):
         return False
-    orthonormalize(updates, updates.first_rows[start], updates.first_rows[start + 1], rounding)
-    _sweep(updates, tiles, start, stop, start >= 0, found, slopes)
+    orthonormalize(updates, updates.first_rows[position], updates.first_rows[position + 1], rounding)
     return True
 
 
 @kernel(allocates=False)
-def _sweep(updates: Updates, tiles: Tiles, start: int, stop: int, recorded: bool, found: Ints, slopes: Floats) -> None:
+def _sweep(
+    updates: Updates,
+    tiles: Tiles,
+    start: int,
+    stop: int,
+    recorded: bool,
+    tempering: Tempering | None,
+    turns: Compiled | None,
+    found: Ints,
+    work: Floats,
+) -> int:
     """Give each observation from `start` to `stop` its turn, and pass its update on to the later ones.
 
-    `recorded` says whether the first of them already is.
+    `recorded` says whether the first of them already is. Returns `stop`, or the first whose members are out of bounds.
+    Options that are None are compiled away.
     """
     first_rows, order = updates.first_rows, tiles.order
     for position in range(start, stop):
         row, rows = first_rows[position], first_rows[position + 1] - first_rows[position]
-        if position > start or not recorded:
-            evidence = updates.evidence[position]
-            updates.shifts[row] = record_eakf(
-                updates.basis[row], updates.increments[row], evidence[VALUE], evidence[ERROR_VARIANCE]
-            )
+        value, variance = updates.evidence[position, VALUE], updates.evidence[position, ERROR_VARIANCE]
+        is_due = position > start or not recorded
+        if turns is not None:  # noqa: SIM102
+            if is_due and turns.codes[position] != PLAIN:
+                prior, posterior, is_due = updates.basis[row], updates.increments[row], False
+                if not take_compiled(turns, position, prior, posterior, value, variance):
+                    return position
+                record_step(updates.basis, updates.increments, updates.shifts, row, prior, posterior, work[0, :1])
+        if is_due:
+            updates.shifts[row] = record_eakf(updates.basis[row], updates.increments[row], value, variance)
         if not updates.assimilate:
             continue
         cutoff = updates.cutoffs[position]
@@ -79,60 +114,16 @@ def _sweep(updates: Updates, tiles: Tiles, start: int, stop: int, recorded: bool
             first = found[index] * WIDTH
             weights = weigh_tile(tiles, found[index], updates.origins, position, cutoff, updates.localization)
             for lane in range(min(WIDTH, len(order) - first)):
-                later = order[first + lane]
-                if later > position and weights[lane] > 0:
-                    target, end = first_rows[later], first_rows[later + 1]
-                    if rows == 2 and end == target + 2 and not is_restrained:
-                        _regress_pairs(updates, row, target, weights[lane])
-                        continue
-                    for each in range(target, end):
-                        _regress(updates, row, row + rows, each, weights[lane], is_restrained, slopes)
-
-
-@kernel(inline=True, reorder=True, allocates=False)
-def _regress(
-    updates: Updates, first: int, stop: int, target: int, weight: float, is_restrained: bool, slopes: Floats
-) -> None:
-    """Apply the update in some rows to the prior in row `target`."""
-    basis, increments = updates.basis, updates.increments
-    for row in range(first, stop):
-        base, slope = basis[target, 0], 0.0
-        for member in range(basis.shape[1]):
-            slope += basis[row, member] * (basis[target, member] - base)
-        slopes[row] = slope
-    unexplained = _unexplained(basis[target], slopes[first:stop]) if is_restrained else 0.0
-    for row in range(first, stop):
-        slope, shift = weight * slopes[row], updates.shifts[row]
-        if is_restrained and updates.restraints[row] * unexplained > 1:
-            slope /= math.sqrt(updates.restraints[row] * unexplained)
-        for member in range(basis.shape[1]):
-            basis[target, member] += slope * (shift + increments[row, member])
-
-
-@kernel(reorder=True, allocates=False)
-def _unexplained(prior: Floats, slopes: Floats) -> float:
-    total = squares = explained = 0.0
-    for member in range(len(prior)):
-        total, squares = total + (prior[member] - prior[0]), squares + (prior[member] - prior[0]) ** 2
-    for row in range(len(slopes)):
-        explained += slopes[row] ** 2
-    squares -= total * total / len(prior)
-    return min(doubted(1 - explained / squares, len(prior), len(slopes)), 1.0) if squares > 0 else 0.0
-
-
-@kernel(inline=True, reorder=True, allocates=False)
-def _regress_pairs(updates: Updates, row: int, target: int, weight: float) -> None:
-    """`_regress` from two rows to two, as from one wind to another, in two passes and not eight."""
-    basis, increments = updates.basis, updates.increments
-    base_x, base_y = basis[target, 0], basis[target + 1, 0]
-    a = b = c = d = 0.0
-    for member in range(basis.shape[1]):
-        x, y = basis[target, member] - base_x, basis[target + 1, member] - base_y
-        a, b = a + basis[row, member] * x, b + basis[row + 1, member] * x
-        c, d = c + basis[row, member] * y, d + basis[row + 1, member] * y
-    a, b, c, d = weight * a, weight * b, weight * c, weight * d
-    first_shift, second_shift = updates.shifts[row], updates.shifts[row + 1]
-    for member in range(basis.shape[1]):
-        one, other = first_shift + increments[row, member], second_shift + increments[row + 1, member]
-        basis[target, member] += a * one + b * other
-        basis[target + 1, member] += c * one + d * other
+                later, weight = order[first + lane], weights[lane]
+                if not (later > position and weight > 0):
+                    continue
+                target, end = first_rows[later], first_rows[later + 1]
+                if tempering is not None:
+                    weight *= max(tempering.impacts[tempering.types[position], tempering.observed[later]], 0.0)
+                    end = target + 1 if tempering.norms.shape[1] > 1 else end
+                elif rows == 2 and end == target + 2 and not is_restrained:
+                    regress_pairs(updates, row, target, weight)
+                    continue
+                for each in range(target, end):
+                    regress(updates, position, each, weight, is_restrained, tempering, work)
+    return stop

@@ -47,6 +47,30 @@ def record_eakf(basis: Floats, increments: Floats, value: float, error_variance:
 
 
 @kernel(reorder=True, allocates=False)
+def record_step(
+    basis: Floats, increments: Floats, shifts: Floats, first: int, prior: Floats, posterior: Floats, norms: Floats
+) -> None:
+    """Record any first step, in one row for each group. `norms` become the lengths of the groups' anomalies.
+
+    With one group, `prior` and `posterior` may be the row's own basis and increments.
+    """
+    members, size = len(prior), len(prior) // len(norms)
+    for group in range(len(norms)):
+        row, start = first + group, group * size
+        own, after, base, offset, square, shift = prior[start:], posterior[start:], prior[start], 0.0, 0.0, 0.0
+        for member in range(size):
+            offset, shift = offset + (own[member] - base), shift + (after[member] - own[member])
+        for member in range(size):
+            square += (own[member] - base - offset / size) ** 2
+        norms[group], scale = math.sqrt(square), 1 / math.sqrt(square) if square > 0 else 0.0
+        shifts[row] = shift = shift * scale / members
+        for member in range(members):
+            within = scale if start <= member < start + size else 0.0
+            increments[row, member] = (posterior[member] - prior[member]) * within - shift
+            basis[row, member] = (prior[member] - base - offset / size) * within
+
+
+@kernel(reorder=True, allocates=False)
 def scale_rows(updates: Updates, first: int, posterior: Floats, as_vector: bool) -> float:
     """Turn the priors in the rows from `first` into anomalies and increments of unit spread, so that the regression
     does not depend on their units. A vector's components share one scale, so that it does not depend on its axes.

@@ -56,12 +56,12 @@ def warn_if_overconfident(restrained: int, window: WindowPriors) -> None:
         )
 
 
-def lay_out_priors(window: WindowPriors) -> tuple[Ints, Floats]:
+def lay_out_priors(window: WindowPriors, groups: int = 1) -> tuple[Ints, Floats]:
     """Each observation's first row, with the count of rows last; and the rows, as (rows, members)."""
     own_steps = [(batch.positions, batch.predictors) for batch in window.batches if batch.predictors is not None]
-    if not own_steps:
+    if not own_steps and groups == 1:
         return np.arange(len(window) + 1), np.array(window.priors.T, dtype=np.float64, order="C")
-    widths = np.ones(len(window), dtype=np.int64)
+    widths = np.full(len(window), groups)
     for positions, predictors in own_steps:
         widths[positions] = predictors.shape[1]
     first_rows = np.concatenate([[0], np.cumsum(widths)])

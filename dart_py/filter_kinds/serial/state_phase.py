@@ -13,19 +13,25 @@ from dart_py.assimilation.adaptive_inflation import adapt
 from dart_py.compiled import kernel
 from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
 from dart_py.filter_kinds.serial.recording import doubted
+from dart_py.filter_kinds.serial.tempering import Tempering, temper
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, INNOVATION, PRIOR_VARIANCE, Updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.tiles import Tiles, observations_in_reach, search_space, tile_count, tiles_in_reach
-from dart_py.simd import WIDTH, Lanes, any_of, filled, load, maximum, minimum, scratch, sqrt, store, where
+from dart_py.simd import WIDTH, Lanes, any_of, filled, load, maximum, minimum, scratch, sqrt, store, where, with_lane
 from dart_py.threads import share
 
 # Rows of the scratch array `lanes`. The slopes come last, one row a predictor.
-_MEAN, _CHANGED, _FACTOR, _FACTOR_SD, _APPLIED_ROOT, _SLOPES = range(6)
+_MEAN, _CHANGED, _FACTOR, _FACTOR_SD, _APPLIED_ROOT, _WEIGHTS, _SLOPES = range(7)
 _NO_INFLATION = AdaptiveInflation(np.empty(0), np.empty(0), InflationRule(False, False, 0.0, 0.0, 0.0, 0.0))
 
 
 def replay_updates(
-    ensemble: Floats, tiles: Tiles, updates: Updates, inflation: AdaptiveInflation | None, applied: Floats | None = None
+    ensemble: Floats,
+    tiles: Tiles,
+    updates: Updates,
+    inflation: AdaptiveInflation | None,
+    applied: Floats | None = None,
+    tempering: Tempering | None = None,
 ) -> None:
     """`applied` is the inflation that the ensemble has had, if earlier calls have changed `inflation` since."""
     count, inflation = len(updates.cutoffs), inflation or _NO_INFLATION
@@ -40,10 +46,23 @@ def replay_updates(
         most_predictors = int(np.diff(updates.first_rows).max())
 
     def replay(start: int, stop: int) -> None:
-        space = scratch(len(ensemble) + _SLOPES + most_predictors)
+        space = scratch(len(ensemble) + _SLOPES + 2 * most_predictors)
         anomalies, lanes = space[: len(ensemble)], space[len(ensemble) :]
         lists, held = search_space(tiles, count)
-        _replay(ensemble, tiles, chosen[start:stop], updates, inflation, factors, anomalies, lanes, lists, held)
+        _replay(
+            ensemble,
+            tiles,
+            chosen[start:stop],
+            updates,
+            inflation,
+            factors,
+            anomalies,
+            lanes,
+            lists,
+            held,
+            tempering,
+            np.empty((2, most_predictors)),
+        )
 
     # A guess at the cost: some tens of observations reach each element.
     share(replay, len(chosen), len(chosen) * WIDTH * len(ensemble) * min(count + 2, 100))
@@ -61,6 +80,8 @@ def _replay(
     lanes: Floats,
     lists: Ints,
     held: Ints,
+    tempering: Tempering | None,
+    work: Floats,
 ) -> None:
     for tile in chosen:
         reaching = observations_in_reach(tiles, tile, updates.origins, updates.cutoffs, lists, held)
@@ -75,6 +96,8 @@ def _replay(
             weights = weigh_tile(
                 tiles, tile, updates.origins, position, updates.cutoffs[position], updates.localization
             )
+            if tempering is not None:
+                weights = _with_impacts(weights, tempering, position, elements)
             if not any_of(weights > 0):
                 continue
             first, rows = updates.first_rows[position], updates.first_rows[position + 1] - updates.first_rows[position]
@@ -85,10 +108,12 @@ def _replay(
                 slopes = _project(anomalies, updates.basis[first + row])
                 store(lanes, _SLOPES + row, slopes)
                 explained += slopes * slopes
-            if len(inflation.mean):  # with several predictors, this is the multiple correlation
+            if tempering is not None:
+                weights = _tempered(tempering, position, rows, weights, squares, anomalies, lanes, inflation, work)
+            elif len(inflation.mean):  # with several predictors, this is the multiple correlation
                 correlations = where(squares > 0, minimum(sqrt(explained / squares), 1.0), 0.0)
                 gammas = where(weights > 0, weights * correlations, -1.0)
-                _adapt(lanes, gammas, updates.evidence, position, len(anomalies), inflation.rule)
+                _adapt(lanes, gammas, updates.evidence[position], len(anomalies), inflation.rule)
             for row in range(rows if updates.assimilate else 0):
                 if row:
                     _add(anomalies, updates.increments[due_row], due)
@@ -100,6 +125,57 @@ def _replay(
                 store(lanes, _CHANGED, load(lanes, _CHANGED) + abs(due))
         _add(anomalies, updates.increments[due_row], due)
         _store(ensemble, inflation, elements, anomalies, lanes)
+
+
+@kernel(inline=True, allocates=False)
+def _with_impacts(weights: Lanes, tempering: Tempering, position: int, elements: Ints) -> Lanes:
+    row = tempering.types[position]
+    for lane in range(len(elements) if row else 0):
+        weights = with_lane(
+            weights, lane, weights[lane] * max(tempering.impacts[row, tempering.elements[elements[lane]]], 0.0)
+        )
+    return weights
+
+
+@kernel(inline=True, reorder=True, allocates=False)
+def _tempered(
+    tempering: Tempering,
+    position: int,
+    rows: int,
+    weights: Lanes,
+    squares: Lanes,
+    anomalies: Floats,
+    lanes: Floats,
+    inflation: AdaptiveInflation,
+    work: Floats,
+) -> Lanes:
+    """Correct the slopes, adapt the inflation, and return the weights. Correlations go in the rows after the slopes."""
+    groups, correlations, reached = tempering.norms.shape[1], _SLOPES + rows, weights > 0
+    size = len(anomalies) // groups
+    for row in range(rows):
+        if groups > 1:
+            total = squares = filled(0.0)
+            for member in range(row * size, (row + 1) * size):
+                values = load(anomalies, member) - load(anomalies, row * size)
+                total, squares = total + values, squares + values * values
+            squares -= total * total / size
+        store(lanes, correlations + row, squares)
+    store(lanes, _WEIGHTS, weights)
+    for lane in range(WIDTH):
+        if lanes[_WEIGHTS, lane] > 0:
+            for row in range(rows):
+                work[0, row], work[1, row] = lanes[_SLOPES + row, lane], lanes[correlations + row, lane]
+            lanes[_WEIGHTS, lane] = temper(tempering, position, rows, lanes[_WEIGHTS, lane], work[0], work[1])
+            for row in range(rows):
+                lanes[_SLOPES + row, lane], lanes[correlations + row, lane] = work[0, row], work[1, row]
+    weights = load(lanes, _WEIGHTS)
+    for group in range(groups if len(inflation.mean) else 0):
+        explained = filled(0.0)
+        for row in range(group, rows, groups):
+            explained += load(lanes, correlations + row) * load(lanes, correlations + row)
+        gammas = where(reached, weights * minimum(sqrt(explained), 1.0), -1.0)
+        _adapt(lanes, gammas, tempering.evidence[position, group], size, inflation.rule)
+    return weights
 
 
 @kernel(inline=True, reorder=True, allocates=False)
@@ -129,8 +205,8 @@ def _project(anomalies: Floats, basis: Floats) -> Lanes:
 
 
 @kernel(inline=True, allocates=False)
-def _adapt(lanes: Floats, gammas: Lanes, evidence: Floats, position: int, members: int, rule: InflationRule) -> None:
-    facts = evidence[position, INNOVATION], evidence[position, PRIOR_VARIANCE], evidence[position, ERROR_VARIANCE]
+def _adapt(lanes: Floats, gammas: Lanes, evidence: Floats, members: int, rule: InflationRule) -> None:
+    facts = evidence[INNOVATION], evidence[PRIOR_VARIANCE], evidence[ERROR_VARIANCE]
     factors, sds, roots = load(lanes, _FACTOR), load(lanes, _FACTOR_SD), load(lanes, _APPLIED_ROOT)
     factors, sds = adapt(factors, sds, roots, gammas, facts, members, rule)
     store(lanes, _FACTOR, factors)

@@ -1,0 +1,92 @@
+"""Probit transforms, by quantity, as the QCEFF table chooses them."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from itertools import accumulate
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.assimilation.probit.distributions import DISTRIBUTIONS, Distribution, Uniform
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError, suggestion
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.qceff_table import QceffChoice, read_qceff_table
+from dart_py.settings.assimilation import AlgorithmInfoSettings, KdeSettings, ProbitTransformSettings
+
+_ROUNDING = 1e-12  # the most that fix_bound_violations mends, as in DART
+
+
+def qceff_choices(namelist: Namelist, section: str) -> dict[str, QceffChoice]:
+    """By quantity. Without a table there are none."""
+    name = namelist.read(AlgorithmInfoSettings).qceff_table_filename
+    choices = read_qceff_table(namelist.path(name)) if name else []
+    return {choice.quantity: choice for choice in choices if choice.section == section}
+
+
+class Transforms:
+    """One section of the table."""
+
+    def __init__(self, namelist: Namelist, section: str) -> None:
+        self._settings = settings = namelist.read(ProbitTransformSettings)
+        self.logit = settings.use_logit_instead_of_probit
+        self.by_quantity: dict[str, Distribution] = {}
+        """Those that are not normal."""
+        for quantity, choice in qceff_choices(namelist, section).items():
+            if (kind := DISTRIBUTIONS.get(choice.method)) is None:
+                hint = suggestion(choice.method, DISTRIBUTIONS) or f" There are: {', '.join(DISTRIBUTIONS)}."
+                raise DartError(f"{choice.place}: there is no distribution {choice.method}.{hint}")
+            if kind is Uniform and not np.isfinite(choice.bounds).all():
+                raise DartError(f"{choice.place}: {choice.method} needs both bounds.")
+            if kind is not Distribution:
+                order = namelist.read(KdeSettings).quadrature_order
+                self.by_quantity[quantity] = kind(choice.bounds, logit=self.logit, order=order)
+
+    def require_within(self, distribution: Distribution, values: Floats, name_column: Callable[[int], str]) -> None:
+        """A column without spread is not transformed, so it may be anywhere."""
+        lower, upper = distribution.lower, distribution.upper
+        if (lower == -np.inf or values.min() >= lower) and (upper == np.inf or values.max() <= upper):
+            return
+        nearest = values.clip(lower, upper)
+        excess = np.abs(values - nearest) * (np.ptp(values, axis=0) > 0)
+        mendable = _ROUNDING * (self._settings.fix_bound_violations and distribution.own_bounds is None)
+        for member, column in np.argwhere(excess > mendable)[:1].tolist():
+            advice = " fix_bound_violations mends rounding." * bool(excess.max() <= _ROUNDING and not mendable)
+            raise DartError(
+                f"Member {member + 1} of {name_column(column)} is {float(values[member, column])!r}, outside the "
+                f"range of its {distribution.name}, from {lower:.6g} to {upper:.6g}.{advice}"
+            )
+        np.copyto(values, nearest, where=excess > 0)
+
+
+class StateTransforms(Transforms):
+    def __init__(self, namelist: Namelist, section: str, model: ModelInterface) -> None:
+        super().__init__(namelist, section)
+        ends, self._model = [0, *accumulate(variable.size for variable in model.variables)], model
+        self._parts = [
+            (slice(*ends[at : at + 2]), variable.quantity)
+            for at, variable in enumerate(model.variables)
+            if variable.quantity in self.by_quantity
+        ]
+
+    @contextlib.contextmanager
+    def in_probits(self, ensemble: Floats) -> Iterator[None]:
+        """Within this, the ensemble is transformed."""
+        fits = []
+        for part, quantity in self._parts:
+            values = np.ascontiguousarray(ensemble[:, part])
+            self.require_within(
+                self.by_quantity[quantity],
+                values,
+                lambda column, at=part.start, of=quantity: f"{self._model.domains.name_element(at + column)}, {of},",  # type: ignore[misc]
+            )
+            fits.append(self.by_quantity[quantity].fit(values))
+            ensemble[:, part] = values
+        yield
+        for (part, quantity), fitted in zip(self._parts, fits, strict=True):
+            self.by_quantity[quantity].from_probits(fitted, values := np.ascontiguousarray(ensemble[:, part]))
+            ensemble[:, part] = values
+
+
+def bounds_by_quantity(choices: Mapping[str, QceffChoice]) -> dict[str, tuple[float, float]]:
+    return {quantity: choice.bounds for quantity, choice in choices.items() if np.isfinite(choice.bounds).any()}

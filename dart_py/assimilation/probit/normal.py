@@ -1,0 +1,112 @@
+"""The normal distribution, and its logistic stand-in, for kernels."""
+
+import math
+
+from dart_py.compiled import kernel
+
+# As in DART, quantiles stop here, so that every probit is finite.
+LEAST_QUANTILE, GREATEST_QUANTILE = 2.2250738585072014e-308, 0.999999999999999
+
+# Numerators and denominators of Wichura's (1988) algorithm AS 241, highest power first.
+_CENTRE = (
+    (
+        2509.0809287301227,
+        33430.57558358813,
+        67265.7709270087,
+        45921.95393154987,
+        13731.69376550946,
+        1971.5909503065513,
+        133.14166789178438,
+        3.3871328727963665,
+    ),
+    (
+        5226.495278852854,
+        28729.085735721943,
+        39307.89580009271,
+        21213.794301586597,
+        5394.196021424751,
+        687.1870074920579,
+        42.31333070160091,
+        1.0,
+    ),
+)
+_NEAR = (
+    (
+        0.0007745450142783414,
+        0.022723844989269184,
+        0.2417807251774506,
+        1.2704582524523684,
+        3.6478483247632045,
+        5.769497221460691,
+        4.630337846156546,
+        1.4234371107496835,
+    ),
+    (
+        1.0507500716444169e-09,
+        0.0005475938084995345,
+        0.015198666563616457,
+        0.14810397642748008,
+        0.6897673349851,
+        1.6763848301838038,
+        2.053191626637759,
+        1.0,
+    ),
+)
+_FAR = (
+    (
+        2.0103343992922881e-07,
+        2.7115555687434876e-05,
+        0.0012426609473880784,
+        0.026532189526576124,
+        0.29656057182850487,
+        1.7848265399172913,
+        5.463784911164114,
+        6.657904643501103,
+    ),
+    (
+        2.0442631033899397e-15,
+        1.421511758316446e-07,
+        1.8463183175100548e-05,
+        0.0007868691311456133,
+        0.014875361290850615,
+        0.1369298809227358,
+        0.599832206555888,
+        1.0,
+    ),
+)
+
+
+@kernel(inline=True, allocates=False)
+def normal_cdf(x: float) -> float:
+    return 0.5 * math.erfc(-x * math.sqrt(0.5))
+
+
+@kernel(inline=True, allocates=False)
+def _ratio(terms: tuple[tuple[float, ...], tuple[float, ...]], x: float) -> float:
+    above = below = 0.0
+    for power in range(8):
+        above, below = above * x + terms[0][power], below * x + terms[1][power]
+    return above / below
+
+
+@kernel(allocates=False)
+def normal_quantile(quantile: float) -> float:
+    quantile = min(max(quantile, LEAST_QUANTILE), GREATEST_QUANTILE)
+    centred = quantile - 0.5
+    if abs(centred) <= 0.425:
+        return centred * _ratio(_CENTRE, 0.180625 - centred * centred)
+    depth = math.sqrt(-math.log(min(quantile, 1 - quantile)))
+    return math.copysign(_ratio(_NEAR, depth - 1.6) if depth <= 5 else _ratio(_FAR, depth - 5), centred)
+
+
+@kernel(inline=True, allocates=False)
+def probit_of(quantile: float, logit: bool) -> float:
+    if not logit:
+        return normal_quantile(quantile)
+    quantile = min(max(quantile, LEAST_QUANTILE), GREATEST_QUANTILE)
+    return math.log(quantile / (1 - quantile))
+
+
+@kernel(inline=True, allocates=False)
+def quantile_of(probit: float, logit: bool) -> float:
+    return 1 / (1 + math.exp(-probit)) if logit else normal_cdf(probit)

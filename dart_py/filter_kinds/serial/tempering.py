@@ -1,0 +1,126 @@
+"""DART's options that hold a regression back: the impact table, sampling error correction, and groups.
+
+With groups, an observation has one row of the record for each, which is zero outside that group's members.
+"""
+
+import logging
+import math
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py.arrays import Floats, Ints
+from dart_py.assimilation.kinds import quantities_of
+from dart_py.assimilation.moments import evidence_by_group
+from dart_py.compiled import kernel
+from dart_py.contracts.filter_kind import WindowPriors
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.errors import DartError, suggestion
+from dart_py.filter_kinds.serial.sampling_error import corrected, sampling_error_table
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq.metadata import list_directed
+from dart_py.formats.text import fortran_real, read_text
+from dart_py.settings.assimilation import AssimToolsSettings, ObsKindSettings
+from dart_py.settings.programs import FilterSettings
+
+log = logging.getLogger(__name__)
+
+
+class Tempering(NamedTuple):
+    impacts: Floats
+    """(types, quantities). The first of each stands for all that the table does not name."""
+    types: Ints
+    """For each observation, its row."""
+    observed: Ints
+    """For each observation, its column."""
+    elements: Ints
+    """For each element, its column; or empty, without an impact table."""
+    table: Floats
+    """Of `sampling_error_table`, or empty."""
+    evidence: Floats
+    """(observations, groups, 3): innovation, prior variance and error variance."""
+    norms: Floats
+    """(observations, groups): the length of the anomalies at the observation's turn."""
+
+
+class TemperingOptions:
+    def __init__(self, namelist: Namelist, model: ModelInterface, members: int) -> None:
+        tools, self._model = namelist.read(AssimToolsSettings), model
+        self.groups = namelist.read(FilterSettings).num_groups
+        self._table = np.empty((2, 0))
+        if tools.sampling_error_correction:
+            self._table = sampling_error_table(namelist.folder, members // self.groups)
+        listed = namelist.read(ObsKindSettings).assimilated
+        pairs = (
+            _read_impacts(namelist.path(tools.obs_impact_filename), tools, listed) if tools.adjust_obs_impact else {}
+        )
+        self._types, self._quantities = (
+            {name: number for number, name in enumerate(dict.fromkeys(pair[side] for pair in pairs), 1)}
+            for side in (0, 1)
+        )
+        self._impacts = np.ones((len(self._types) + 1, len(self._quantities) + 1))
+        for (name, quantity), factor in pairs.items():
+            self._impacts[self._types[name], self._quantities[quantity]] = factor
+        columns = [self._quantities.get(variable.quantity, 0) for variable in model.variables]
+        self._elements = np.repeat(columns, [variable.size * bool(pairs) for variable in model.variables])
+        held = {variable.quantity for variable in model.variables}
+        if idle := [quantity for quantity in self._quantities if quantity not in held]:
+            log.info(
+                f"{tools.obs_impact_filename}: the state has no {', '.join(idle)}.{suggestion(idle[0], held, 0.85)}"
+            )
+        self._is_needed = bool(pairs or self._table.size or self.groups > 1)
+
+    def of(self, window: WindowPriors) -> Tempering | None:
+        if not self._is_needed:
+            return None
+        types, observed = np.zeros((2, len(window)), dtype=np.int64)
+        for _, observations, positions, _ in window.batches if self._types else ():
+            types[positions] = self._types.get(observations.type_name, 0)
+            for quantity, own in quantities_of(observations, self._model):
+                observed[positions[own]] = self._quantities.get(quantity, 0)
+        evidence = evidence_by_group(window, self.groups)
+        return Tempering(
+            self._impacts, types, observed, self._elements, self._table, evidence, np.zeros(evidence.shape[:2])
+        )
+
+
+def _read_impacts(path: Path, tools: AssimToolsSettings, listed: list[str]) -> dict[tuple[str, str], float]:
+    """The output of DART's obs_impact_tool: a type, a quantity and a factor on each line."""
+    pairs: dict[tuple[str, str], float] = {}
+    for number, line in enumerate(read_text(path, "the observation impact table").split("\n"), 1):
+        if not (words := [word.strip("'\"").upper() for word in list_directed(line.split("#")[0].split("!")[0])]):
+            continue
+        factor = fortran_real(words[2]) if len(words) == 3 and words[1].startswith("QTY_") else None
+        if factor is None or not math.isfinite(factor):
+            raise DartError(f"{path}, line {number}: expected an observation type, a quantity and a factor.")
+        if not (0 <= factor <= 1 or tools.allow_any_impact_values):
+            raise DartError(f"{path}, line {number}: a factor is from 0 to 1, unless allow_any_impact_values is set.")
+        if pairs.setdefault((words[0], words[1]), factor) != factor:
+            raise DartError(f"{path}, line {number}: {words[0]} and {words[1]} already have another factor.")
+    if idle := sorted({name for name, _ in pairs} - set(listed)):
+        hint = suggestion(idle[0], listed, 0.85)
+        log.warning(f"{path}: it names {len(idle)} types that are not assimilated, such as {idle[0]}.{hint}")
+    return {pair: factor for pair, factor in pairs.items() if factor != 1 and pair[0] in listed}
+
+
+@kernel(inline=True, allocates=False)
+def temper(tempering: Tempering, position: int, rows: int, weight: float, slopes: Floats, squares: Floats) -> float:
+    """For one element: correct each row's slope in place, and return the weight.
+
+    `squares` has for each row the sum of the element's squared anomalies in its group. It becomes the correlations.
+    """
+    total = own = 0.0
+    for row in range(rows):
+        squares[row] = slopes[row] / math.sqrt(squares[row]) if squares[row] > 0 else 0.0
+        if tempering.table.shape[1]:
+            factor, squares[row] = corrected(squares[row], tempering.table)
+            slopes[row] *= factor
+    groups = tempering.norms.shape[1]
+    if groups == 1:
+        return weight
+    for group in range(groups):  # Anderson (2007): the slopes are believed as far as the groups agree
+        norm = tempering.norms[position, group]
+        slope = slopes[group] / norm if norm > 0 else 0.0
+        total, own = total + slope, own + slope * slope
+    return min(weight, max(total * total / own - 1, 0.0) / (groups - 1)) if own > 0 else 0.0
