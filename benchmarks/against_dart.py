@@ -38,13 +38,16 @@ class Workload:
     peak_gigabytes: float = math.inf
 
 
-def lorenz(folder: Path, **sizes: int) -> None:
-    make_lorenz_workload.make(folder, qceff=False, **sizes)
+def lorenz(folder: Path, *, qceff: bool = False, **sizes: int) -> None:
+    make_lorenz_workload.make(folder, qceff=qceff, **sizes)
     subprocess.run([*DART_PY, "perfect_model_obs"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
 WORKLOADS = {
     "cycling": Workload(partial(lorenz, size=40, obs=40, cycles=1000, members=80), ("filter_output.nc",), 1, 1e-6),
+    "qceff": Workload(
+        partial(lorenz, size=40, obs=40, cycles=1000, members=80, qceff=True), ("filter_output.nc",), 2, 1e-6
+    ),
     "wide": Workload(partial(lorenz, size=40_000, obs=20_000, cycles=2, members=40), ("filter_output.nc",), 3, 1e-9),
     "regional": Workload(
         partial(make_wrf_workload.make, grid=[150, 120, 30], members=40, stations=1500, cutoff=0.02),

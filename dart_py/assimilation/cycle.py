@@ -60,8 +60,6 @@ class Cycler:
         error, fewest = partial(self._filter.namelist.error, self._settings.group_name), self._filter.fewest_members
         if members < fewest:
             raise error("ens_size", f"must be at least {fewest} for the filter kind {self._filter.name}, not {members}")
-        if self._filter.is_offline and members < self._settings.ens_size:
-            raise DartError(f"The filter kind {self._filter.name} cannot leave members out. Take them off the lists.")
         if self._filter.assimilates and not self._filter.takes_regression_options:
             for option in regression_options(self._filter.namelist):
                 raise DartError(f"{option} is for the serial filter, and the filter kind is {self._filter.name}.")

@@ -42,8 +42,10 @@ class ForcingScores:
         self.spread = {side: _by_time(spread[scored]) for side, (_, spread) in sides.items()}
 
     @property
-    def skill_score(self) -> float:
-        return 1 - float(np.mean(np.square(self.rmse["posterior"])) / (np.mean(np.square(self.rmse["prior"])) or 1))
+    def scores(self) -> dict[str, float]:
+        """There is no skill score where the first guess is the truth."""
+        before, after = (np.mean(np.square(self.rmse[side])) for side in ("prior", "posterior"))
+        return {"skill_score": 1 - float(after / before)} if before else {}
 
     def state_errors(self) -> Iterator[tuple[StateVariable, Floats, Floats]]:
         variables, forced = self._model.variables, {variable.name for variable in self.found.variables}

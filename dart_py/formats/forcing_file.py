@@ -1,5 +1,7 @@
 """A netCDF series of forcing fields, laid out as its owner's model wants it."""
 
+import datetime
+import logging
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,10 +13,14 @@ from dart_py.arrays import Floats, Ints
 from dart_py.errors import DartError, suggestion
 from dart_py.formats import netcdf, packing, time_axis
 from dart_py.formats.state_layout import StateVariable
+from dart_py.formats.times import SECONDS_PER_DAY, from_date
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
+log = logging.getLogger(__name__)
+
+_MODIFIED_JULIAN_EPOCH = datetime.datetime(1858, 11, 17)
 U_WIND, V_WIND = "QTY_U_WIND_COMPONENT", "QTY_V_WIND_COMPONENT"
 # Standard names, and the names that models and reanalyses use.
 _NAMES = {
@@ -38,8 +44,17 @@ class ForcingFile:
             self._dimension, self._clock = _time_axis(dataset, stored, path)
             self.count = len(dataset.dimensions[self._dimension])
             self.variables = [self._declared(variable) for variable in stored]
-            self.stamps = None if self._clock is None else packing.read_floats(dataset[self._clock])
+            self.stamps = None if self._clock is None else _stamps(dataset[self._clock], path)
             """The times, in the file's own unit; None if it has none."""
+            axes = [name for name in {name for each in stored for name in each.dimensions} if name in dataset.variables]
+            self.coordinates = {
+                name: packing.read_floats(dataset[name]).astype(np.float32).tobytes()
+                for name in axes
+                if netcdf.holds_numbers(dataset[name])
+            }
+            """To tell whether two files have one grid and one set of times."""
+            if self.stamps is not None and self._clock:
+                self.coordinates[""] = self.stamps.tobytes() + str(getattr(dataset[self._clock], "units", "")).encode()
 
     def _declared(self, variable: Any) -> StateVariable:
         sizes = {n: size for n, size in zip(variable.dimensions, variable.shape, strict=True) if n != self._dimension}
@@ -58,8 +73,41 @@ class ForcingFile:
         if self._clock is None:
             raise DartError(f"{self.path}: no variable gives the times along {self._dimension}.")
         with netcdf.read_netcdf(self.path) as dataset:
-            clock = dataset[self._clock]
-            return np.array([time_axis.read_time(clock, self.path, record=at) for at in range(self.count)])
+            clock, stamps = dataset[self._clock], np.asarray(self.stamps)
+            units, calendar = (str(getattr(clock, name, "none")) for name in ("units", "calendar"))
+            if not netcdf.holds_numbers(clock):
+                return stamps.astype(np.int64)
+            if units.lower().startswith("modified julian day"):
+                return np.rint(stamps * SECONDS_PER_DAY).astype(np.int64) + from_date(_MODIFIED_JULIAN_EPOCH)
+            advice = (
+                "Observations have Gregorian dates. Give it such units as 'hours since 1991-09-01', in that calendar."
+            )
+            try:
+                times = np.array([time_axis.read_time(clock, self.path, record=at) for at in range(self.count)])
+            except DartError as problem:
+                cause = f"{self._clock}, in {units!r} and the calendar {calendar!r}, cannot be dated"
+                raise DartError(f"{self.path}: {cause}. {advice}") from problem
+        if self.count > 2 and np.ptp(np.diff(times)) > 2 * _EVEN * np.diff(times).min() + 2:
+            raise DartError(f"{self.path}: its {calendar} calendar skips a day that the Gregorian has. {advice}")
+        return times
+
+    def describe(self, dataset: "Dataset") -> None:
+        """Copy the coordinates of these variables to a file that has their dimensions."""
+        with netcdf.read_netcdf(self.path) as own:
+            named = " ".join(str(getattr(own[each.name], "coordinates", "")) for each in self.variables).split()
+            for name in dict.fromkeys([*self.variables[0].dimensions, *named]):
+                source = own.variables.get(name)
+                is_spatial = source is not None and set(source.dimensions) <= set(self.variables[0].dimensions)
+                if source is not None and is_spatial and netcdf.holds_numbers(source) and name not in dataset.variables:
+                    copy = dataset.createVariable(name, "f8", source.dimensions)
+                    copy.units, copy[...] = str(getattr(source, "units", "")), packing.read_floats(source)
+
+    def differs_from(self, path: Path, values: Floats) -> bool:
+        """Whether a copy that exists holds other values than these, by more than packing would explain."""
+        if not path.is_file():
+            return False
+        held = ForcingFile(path, [variable.name for variable in self.variables]).read()
+        return held.shape != values.shape or bool(np.nanmax(np.abs(held - values)) > 1e-3 * np.nanstd(values))
 
     def read(self, dataset: "Dataset | None" = None, records: slice = slice(None)) -> Floats:
         """(times, elements), with NaN where values are missing. `dataset` is the file, if it is open."""
@@ -97,6 +145,8 @@ def open_forcing(paths: Sequence[Path], names: Sequence[str]) -> list[ForcingFil
     found = [variable.name for file in files for variable in file.variables]
     for name in (name for name in names if name not in found):
         raise DartError(f"{paths[0]}: neither it nor any file named with it has a variable {name}.")
+    if not names and len(found) == 1:
+        log.warning(f"{paths[0]}: {found[0]} is the only component of the wind that it has.")
     for file in files:
         file.require_even_times()
         if file.count != files[0].count or not np.array_equal(file.stamps, files[0].stamps):  # type: ignore[arg-type]
@@ -105,7 +155,22 @@ def open_forcing(paths: Sequence[Path], names: Sequence[str]) -> list[ForcingFil
 
 
 def _quantity(variable: Any) -> str:
-    return _QUANTITIES.get(str(getattr(variable, "standard_name", "") or variable.name).lower(), "QTY_FORCING")
+    standard = str(getattr(variable, "standard_name", "")).lower().removeprefix("surface_")
+    return _QUANTITIES.get(standard if standard not in ("", "unknown") else variable.name.lower(), "QTY_FORCING")
+
+
+def _stamps(clock: Any, path: Path) -> Floats:
+    """WRF's times are text, and become seconds since day 0."""
+    if netcdf.holds_numbers(clock):
+        return packing.read_floats(clock)
+    clock.set_auto_chartostring(False)
+    texts = [row.tobytes().decode("latin-1")[:19] for row in np.asarray(clock[:])]
+    try:
+        return np.array(
+            [from_date(datetime.datetime.strptime(text, "%Y-%m-%d_%H:%M:%S")) for text in texts], dtype=float
+        )
+    except ValueError as problem:
+        raise DartError(f"{path}: {clock.name} holds something that is no date: {problem}.") from problem
 
 
 def _winds(dataset: "Dataset") -> list[Any]:
@@ -121,6 +186,8 @@ def _time_axis(dataset: "Dataset", stored: Sequence[Any], path: Path) -> tuple[s
         for name, each in dataset.variables.items()
         if each.ndim == 1 and netcdf.holds_numbers(each) and " since " in str(getattr(each, "units", ""))
     }
+    if (wrf := dataset.variables.get("Times")) is not None and wrf.ndim == 2 and wrf.dtype == "S1":
+        clocks[wrf.dimensions[0]] = "Times"
     shared = [name for name in stored[0].dimensions if all(name in each.dimensions for each in stored)]
     likely = [name for name in shared if name in clocks or "time" in name.lower()]
     likely = likely or [name for name in shared if dataset.dimensions[name].isunlimited()]

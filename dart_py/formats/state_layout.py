@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import MISSING, Floats
 from dart_py.errors import DartError, suggestion
 from dart_py.formats import netcdf, packing, time_axis
 
@@ -73,6 +73,8 @@ class StateLayout:
     member_dimension = MEMBER
     allows_missing = False
     """If so, missing values are NaN in what is read and written. If not, they are refused."""
+    writes_darts_missing = False
+    """Whether NaN is written as -888888, as with `allow_missing_clm`."""
     updates_series = False
     """Whether a final single file that exists is updated, by `update_series`. DART replaces it."""
     record = -1
@@ -201,7 +203,7 @@ class StateLayout:
             values = states[..., self.slices[variable.name]]
             if role.final and role.is_state and variable.bounds != (-math.inf, math.inf):
                 values = np.clip(values, *variable.bounds)
-            yield variable, values
+            yield variable, np.where(np.isnan(values), MISSING, values) if self.writes_darts_missing else values
 
     def write(self, dataset: "Dataset", path: Path, state: Floats, role: FileRole) -> None:
         """Put one state at the last time of a file that has the variables."""

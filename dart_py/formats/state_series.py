@@ -12,6 +12,9 @@ from dart_py.arrays import Floats
 from dart_py.errors import DartError
 from dart_py.formats.domains import Domains
 from dart_py.formats.netcdf import read_netcdf
+from dart_py.formats.times import describe_time
+
+_CACHE_BYTES = 2**19
 
 
 class StateSeries:
@@ -33,10 +36,15 @@ class StateSeries:
             for domain, (layout, part) in enumerate(domains)
             for number, path in enumerate(paths[domain * each : (domain + 1) * each])
         ]
+        for layout, *_, dataset in self._files:  # each open variable would otherwise cache up to 64 MB of past times
+            for variable in layout.variables if dataset.file_format.startswith("NETCDF4") else ():
+                if (stored := dataset.variables.get(layout.stored_name(dataset, variable))) is not None:
+                    stored.set_var_chunk_cache(_CACHE_BYTES)
         first, *others = (self._times_in(at) for at in range(len(self._files)))
         for path, times in zip(paths[1:], others, strict=True):
             if times != first:
-                raise DartError(f"{path}: its times differ from those of {paths[0]}.")
+                spans = [f"{len(each)} up to {describe_time(max(each, default=0))}" for each in (times, first)]
+                raise DartError(f"{path}: its times differ from those of {paths[0]}: {' against '.join(spans)}.")
         if (np.diff(first) <= 0).any():
             raise DartError(f"{paths[0]}: its times do not rise.")
         self.times = np.array(first, dtype=np.int64)

@@ -50,6 +50,7 @@ from dart_py.settings.programs import STAGES, FilterSettings
 
 log = logging.getLogger(__name__)
 
+_KEYS_FOR_CYCLING = ("stages", "output_state", "output_interval", "num_output_state", "init_time", "async", "perturb")
 StageListener = Callable[[str, int, Floats], None]
 
 
@@ -111,8 +112,8 @@ def filter_with(
     sequences = SequenceFiles(namelist, settings, table, obs_in)
     finals = []
     if filter_kind.is_offline:  # each observation is taken at its own time
-        if {"stages_to_write", "output_state_files", "output_state_file_list"} & set(namelist.keys_given("filter_nml")):
-            log.info(f"Without effect: the keys for writing states, since {filter_kind.name} only reads them.")
+        if idle := [key for key in namelist.keys_given("filter_nml") if key.startswith(_KEYS_FOR_CYCLING)]:
+            log.info(f"Without effect on results: {', '.join(idle)}, since {filter_kind.name} only reads states.")
         settings = dataclasses.replace(settings, stages_to_write=())
         time = int(sequences.sequence.times.min())
         windows = plan_windows(sequences.sequence, time, 1)
@@ -124,7 +125,12 @@ def filter_with(
         time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
     if len(windows) > 1 and not settings.single_file_out and set(settings.stages_to_write) & set(STAGES[1:-1]):
         log.info("Member files hold one time, so each stage's files will be those of its last output time.")
-    gaps = _read_members(namelist, settings, model, inputs)
+    # Offline, what is missing differs from one time to the next.
+    gaps = (
+        Gaps(model, np.zeros((settings.ens_size, model.size)))
+        if filter_kind.is_offline
+        else _read_members(namelist, settings, model, inputs)
+    )
     if filter_kind.assimilates and not (filter_kind.takes_period or filter_kind.draws_model_error or model.stochastic):
         _warn_if_all_the_same(gaps.ensemble)
     if model.masked is not None and not model.heeds_masked and not settings.async_ and windows[-1].time > time:
@@ -182,8 +188,8 @@ def filter_with(
 
 def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInterface, inputs: InputFiles) -> Gaps:
     for layout in model.domains.layouts if settings.allow_missing_clm else ():
-        model.heeds_masked &= layout.allows_missing
-        layout.allows_missing = True
+        if not layout.allows_missing:
+            model.heeds_masked, layout.allows_missing, layout.writes_darts_missing = False, True, True
     if not settings.perturb_from_single_instance:
         ensemble = read_ensemble(model.domains, inputs, settings.ens_size)
     elif model.perturbs_by_noise:

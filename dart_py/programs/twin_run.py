@@ -57,6 +57,7 @@ class _Run:
         read_filter_settings(namelist)
         self.model = preparation.choose_model(namelist, registry)
         self._filter = preparation.choose_filter_kind(namelist, registry, self.model)
+        self.scores_forcing = self._filter.takes_period
         self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
         require_read(namelist, overrides, registry)
 
@@ -92,7 +93,7 @@ class _Run:
             own.update(course.scores())
         if forcing and result.forcing:
             forcing.conclude(result.forcing, truth.nature, result.time)
-            own["skill_score"] = forcing.skill_score
+            own.update(forcing.scores)
         for plugin in (*self.table.instances, self._filter):
             own.update(plugin.twin_scores(truth.texts, result.texts, statistics.first_scored))
         final = result.observations
@@ -126,6 +127,9 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
                 with_overrides(namelist.text, changes), source=f"{namelist.source} with {label}", folder=folder
             )
             others[folder] = _Run(label, changed, registry, changes)
+            if others[folder].scores_forcing != main.scores_forcing:
+                cause = f"one run's errors would be the forcing's and the other's the state's, with {label}"
+                raise namelist.error(TwinExperimentSettings.group_name, "compare", cause)
         truth, outcomes = _run_truth(namelist, registry, main.model), []
         for folder, other in others.items():
             _copy_files(namelist.folder, folder)

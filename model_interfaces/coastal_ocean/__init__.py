@@ -70,7 +70,7 @@ class CoastalOcean(ModelInterface):
         self._to_centres = np.array(
             [np.interp(basin.centres, basin.wind_axis, row) for row in np.eye(len(basin.wind_axis))]
         )
-        if self.settings.wind_file:
+        if self.settings.wind_file and self.settings.winds != "truth":
             self.forcing_times, self._winds = read_winds(namelist.path(self.settings.wind_file), len(basin.wind_axis))
         else:
             self.forcing_times, self._winds = made_up_winds(self.settings, basin, int(self.generator.integers(2**63)))

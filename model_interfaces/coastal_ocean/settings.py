@@ -16,7 +16,9 @@ class CoastalSettings(NamelistGroup, name="model_nml"):
     tide_amplitude: float = key(0.9, "Of the M2 tide outside the open sides, in metres.", minimum=0)
     air_temperature: float = key(12.0, "Toward which the wind cools the water, in Celsius.")
     winds: str = key(
-        "first_guess", "Which made-up winds blow, unless a file is named.", choices=("first_guess", "true")
+        "first_guess",
+        "Which winds blow. The first guess is wind_file, if one is named.",
+        choices=("first_guess", "truth"),
     )
     wind_days: int = key(61, "The length of the made-up winds.", minimum=1, maximum=4000)
     wind_file: str = key("", "A series of wind_u and wind_v on the model's wind grid, such as corrected_forcing.nc.")

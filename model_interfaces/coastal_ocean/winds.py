@@ -20,7 +20,7 @@ def made_up_winds(settings: CoastalSettings, basin: Basin, seed: int) -> tuple[I
 
     The first guess is six-hourly, has each low a little early or late, and is too weak in storms.
     """
-    is_true = settings.winds == "true"
+    is_true = settings.winds == "truth"
     times = np.arange(0, settings.wind_days * _DAY, 6 * _HOUR)
     times = np.arange(0, times[-1] + 1, _HOUR) if is_true else times
     days, generator = times[:, None, None] / _DAY, np.random.default_rng([seed, 0])

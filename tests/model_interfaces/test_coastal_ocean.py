@@ -106,7 +106,7 @@ def test_places_on_land_or_outside_fail_and_the_wind_is_known_over_land():
 def test_the_first_guess_is_good_in_light_winds_and_weak_in_storms():
     first, true = (
         np.hypot(*np.array([model.forcing(21600 * at) for at in range(240)]).reshape(240, 2, 36).swapaxes(0, 1))
-        for model in (load(winds=winds, wind_days=61) for winds in ("first_guess", "true"))
+        for model in (load(winds=winds, wind_days=61) for winds in ("first_guess", "truth"))
     )
     assert np.mean(first[true > 15] / true[true > 15]) < 0.8
     assert np.mean((first - true)[true < 6]) == pytest.approx(0, abs=0.4)

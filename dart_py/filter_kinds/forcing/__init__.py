@@ -14,6 +14,7 @@ from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
 from dart_py.filter_kinds.forcing import statistics
+from dart_py.filter_kinds.forcing.audit import Audit
 from dart_py.filter_kinds.forcing.files import write_fields
 from dart_py.filter_kinds.forcing.offline import RunsElsewhere
 from dart_py.filter_kinds.forcing.runs import Runs, RunsHere
@@ -29,6 +30,7 @@ from dart_py.settings.programs import FilterSettings
 log = logging.getLogger(__name__)
 
 _UNPERTURBED, _FIGURES = "unperturbed", "forcing_smoother.json"
+_LOCALIZATION_KEYS = (("assim_tools_nml", "cutoff"), ("cov_cutoff_nml", "select_localization"))
 _DOUBTFUL_LINEARITY = 0.5  # of the spread
 
 
@@ -57,6 +59,8 @@ class ForcingSmoother(FilterKind):
         self._sizes = dict(zip(listed.assimilated, sizes, strict=True)) if len(sizes) > 1 else {}
         self._windows = Windows(self.settings.window_seconds, self.settings.overlap_seconds)
         self._writers: dict[str, Callable[[Path], None]] = {}
+        if idle := [key for each, key in _LOCALIZATION_KEYS if key in namelist.keys_given(each)]:
+            log.info(f"Without effect on results: {', '.join(idle)}, since the forcing smoother does not localize.")
         if self.is_offline:
             if idle := [key for key in namelist.keys_given(group) if key in PERTURBATION_KEYS]:
                 log.info(f"Without effect on results: {', '.join(idle)}, since the members' forcing is in files.")
@@ -93,13 +97,15 @@ class ForcingSmoother(FilterKind):
         """The corrections, and the spreads before and after them. A field is done as soon as its windows are."""
         windows, times, results = self._windows, runs.times.tolist(), np.zeros((3, *runs.background.shape))
         self._analysed: list[int] = []
-        done = 0
+        done, audit = 0, Audit(len(ensemble))
 
         def catch_up(now: int | None) -> None:
             nonlocal done
             while done < len(times) and (now is None or not windows.pending(times[done], now)):
-                results[:, done] = windows.analyse(times[done], runs.members_at(done))
-                self._analysed += [done] * windows.has_observations(times[done])
+                results[:, done] = windows.analyse(times[done], members := runs.members_at(done))
+                if windows.has_observations(times[done]):
+                    self._analysed.append(done)
+                    audit.see_forcing(members)
                 windows.forget_before(times[done])
                 done += 1
 
@@ -115,8 +121,14 @@ class ForcingSmoother(FilterKind):
                     "Some forward operators fail on the unperturbed run alone. Those observations have no weight."
                 )
             if known.any():
-                windows.add(window.time, window.priors[:, known], departures[known], self._variances(window)[known])
+                priors, variances = window.priors[:, known], self._variances(window)[known]
+                audit.see_runs(window.time, priors, variances)
+                windows.add(window.time, priors, departures[known], variances)
         catch_up(None)
+        if not self._analysed or not results[1, self._analysed].any():
+            cause = "the members' forcing is all the same" if self._analysed else "no observation was assimilated"
+            raise DartError(f"The forcing cannot be corrected: {cause}.")
+        audit.warn(of_pairs=self.is_offline)
         return results
 
     def _variances(self, window: WindowPriors) -> Floats:
@@ -132,11 +144,6 @@ class ForcingSmoother(FilterKind):
     def _summed_up(
         self, runs: Runs, witness: Witness, corrections: Floats, before: Floats, after: Floats
     ) -> ForcingAnalysis:
-        if not self._analysed or not before[self._analysed].any():
-            raise DartError(
-                "The forcing cannot be corrected: "
-                + ("the members' forcing is all the same." if self._analysed else "no observation was assimilated.")
-            )
         part, corrected = slice(self._analysed[0], self._analysed[-1] + 1), runs.background + corrections
         numbers, validations = runs.times[part] // self._windows.length, list(witness.validations())
         figures = {
@@ -169,7 +176,7 @@ class ForcingSmoother(FilterKind):
         )
 
     def _plan_files(self, runs: Runs, found: ForcingAnalysis) -> None:
-        model = None if self.is_offline else self.model
+        owner = runs.files[0] if isinstance(runs, RunsElsewhere) else self.model
         extras = {"_correction": found.corrected - found.background}
         extras |= {"_prior_sd": found.prior_spread, "_posterior_sd": found.posterior_spread}
         extras |= {f"_correlation_{name}": field for name, (_, _, field) in found.correlations.items()}
@@ -180,11 +187,13 @@ class ForcingSmoother(FilterKind):
                 name = f"corrected_{file.path.name}"
                 self._writers[name] = partial(file.write_copy, name=self.namelist.path(name), values=values)
                 log.info(f"The corrected forcing is in {name}.")
+                if any(self.settings.rerun_files) and file.differs_from(self.namelist.path(name), values):
+                    log.warning(f"{name} has changed, so rerun_files and their scores are of an earlier correction.")
         else:
             contents |= {"background_forcing.nc": {"": found.background}, "corrected_forcing.nc": {"": found.corrected}}
         for name, fields in contents.items():
             path = self.namelist.path(name)
-            self._writers[name] = partial(write_fields, name=path, analysis=found, fields=fields, model=model)
+            self._writers[name] = partial(write_fields, name=path, analysis=found, fields=fields, owner=owner)
 
     def text_outputs(self) -> Mapping[str, str]:
         return {_FIGURES: json.dumps(self.forcing.figures, indent=2) + "\n"} if self.forcing else {}

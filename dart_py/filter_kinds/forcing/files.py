@@ -7,25 +7,34 @@ from dart_py.arrays import Floats
 from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.formats import netcdf, time_axis
-from dart_py.formats.forcing_file import split
+from dart_py.formats.forcing_file import ForcingFile, split
 from dart_py.formats.state_layout import TIME
+from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, describe_time
 
 
 def write_fields(
-    draft: Path, name: Path, analysis: ForcingAnalysis, fields: Mapping[str, Floats], model: ModelInterface | None
+    draft: Path,
+    name: Path,
+    analysis: ForcingAnalysis,
+    fields: Mapping[str, Floats],
+    owner: ModelInterface | ForcingFile,
 ) -> None:
-    """`fields` are by the suffix of their names, with times or without. A model adds its coordinates."""
+    """`fields` are by the suffix of their names, with times or without. Their owner adds its coordinates."""
     with netcdf.writing(draft, name, "NETCDF3_64BIT_OFFSET") as dataset:
         dataset.createDimension(TIME, None)
         clock = dataset.createVariable(TIME, "f8", (TIME,))
-        clock.units, clock.calendar = "days", "none"
+        is_dated = analysis.times[0] > DATED_DAYS.start * SECONDS_PER_DAY
+        clock.units, clock.calendar = ("days since 1601-01-01", "standard") if is_dated else ("days", "none")
         clock[:] = [time_axis.to_days(time) for time in analysis.times.tolist()]
-        for variable in (*analysis.variables, *(model.variables if model else ())):
+        for variable in (*analysis.variables, *owner.variables):
             netcdf.add_dimensions(dataset, variable.dimensions)
         for suffix, values in fields.items():
             for variable, field in zip(analysis.variables, split(values, analysis.variables), strict=True):
                 dimensions = (*[TIME] * (values.ndim - 1), *variable.dimensions)
-                stored = dataset.createVariable(variable.name + suffix, "f8", dimensions)
-                stored.units, stored[:] = variable.units if values.ndim > 1 else "1", field
-        if model:
-            model.describe(dataset)
+                new = dataset.createVariable(variable.name + suffix, "f8", dimensions)
+                new.units, new[:] = variable.units if values.ndim > 1 else "1", field
+        for type_name, (time, location, _) in analysis.correlations.items():
+            for variable in analysis.variables:
+                if (stored := dataset.variables.get(f"{variable.name}_correlation_{type_name}")) is not None:
+                    stored.observation_location, stored.forcing_time = location, describe_time(time)
+        owner.describe(dataset)

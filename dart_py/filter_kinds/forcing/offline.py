@@ -1,12 +1,13 @@
 """The runs of a model that is advanced elsewhere, from their files."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import Floats, Ints
 from dart_py.contracts.filter_kind import Period
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
@@ -17,8 +18,14 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.state_series import StateSeries
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import describe_time
+from dart_py.settings.assimilation import listed
+from dart_py.settings.programs import FilterSettings
+
+log = logging.getLogger(__name__)
 
 _VALUES_AT_ONCE = 10**7
+_LONGEST_GAP = 2.5  # in usual steps
+_MOST_LACKING = 0.05  # of the state: more than wetting and drying would explain
 
 
 class RunsElsewhere:
@@ -30,7 +37,10 @@ class RunsElsewhere:
         self.files = open_forcing([namelist.path(name) for name in settings.forcing_files], settings.forcing_variables)
         self.variables = [variable for file in self.files for variable in file.variables]
         self.times, self.background = self.files[0].times(), np.hstack([file.read() for file in self.files])
-        self._require_span(self.files[0].path, self.times[0], self.times[-1] + np.diff(self.times).max(initial=0))
+        self._require_span(self.files[0].path, self.times, int(np.diff(self.times).max(initial=0)))
+        if len({file.path.name for file in self.files}) < len(self.files):
+            raise namelist.error(settings.group_name, "forcing_files", "they need different names, as their outputs do")
+        _require_one_run_a_member(namelist, members)
         self._member_files = [
             self._listed(namelist.path(name), like)
             for name, like in zip(settings.forcing_file_list, self.files, strict=True)
@@ -43,26 +53,39 @@ class RunsElsewhere:
         )
 
     def _listed(self, source: Path, like: ForcingFile) -> list[ForcingFile]:
-        if len(names := read_file_list(source)) < self._members:
-            raise DartError(f"{source}: it names {len(names)} of the {self._members} files needed.")
-        wanted = [variable.name for variable in like.variables]
-        files = [ForcingFile(self._namelist.path(name), wanted) for name in names[: self._members]]
+        names = read_file_list(source)
+        _require_members(source, names, self._members)
+        # A list that was made in another folder still finds the files beside it.
+        paths = [self._namelist.path(name) for name in names]
+        paths = [
+            path if path.exists() or not (source.parent / path.name).exists() else source.parent / path.name
+            for path in paths
+        ]
+        files = [ForcingFile(path, [variable.name for variable in like.variables]) for path in paths]
         for file in files:
-            if file.variables != like.variables or not np.array_equal(file.stamps, like.stamps):  # type: ignore[arg-type]
-                raise DartError(f"{file.path}: its variables, units or times differ from those of {like.path}.")
+            if file.variables != like.variables or file.coordinates != like.coordinates:
+                raise DartError(f"{file.path}: its variables, units, times or grid differ from those of {like.path}.")
         return files
 
     def _series(self, paths: Sequence[Path], members: int) -> StateSeries:
         series = StateSeries(self._model.domains, paths, members)
-        self._require_span(paths[0], series.times[0], series.times[-1])
+        self._require_span(paths[0], series.times)
+        steps, times = np.diff(series.times), np.array(self._period.times)
+        for at in np.flatnonzero(steps > _LONGEST_GAP * np.median(steps)) if len(steps) else ():
+            first, last = series.times[at : at + 2].tolist()
+            if ((times > first + 1) & (times < last - 1)).any():
+                raise DartError(
+                    f"{paths[0]}: it has no record between {describe_time(first)} and {describe_time(last)}, where "
+                    f"there are observations. Its usual step is {np.median(steps):g} s."
+                )
         return series
 
-    def _require_span(self, path: Path, first: int, last: int) -> None:
+    def _require_span(self, path: Path, own: Ints, overrun: int = 0) -> None:
         times = self._period.times
-        if first > times[0] + 1 or last < times[-1] - 1:  # a time in days can lose a second
+        if own[0] > times[0] + 1 or own[-1] + overrun < times[-1] - 1:  # a time in days can lose a second
             raise DartError(
-                f"{path}: it runs from {describe_time(first)} to {describe_time(last)}, but the observations run from "
-                f"{describe_time(times[0])} to {describe_time(times[-1])}. See first_obs_days and last_obs_days."
+                f"{path}: it runs from {describe_time(own[0])} to {describe_time(own[-1])}, but the observations run "
+                f"from {describe_time(times[0])} to {describe_time(times[-1])}. See first_obs_days and last_obs_days."
             )
 
     def members_at(self, record: int) -> Floats:
@@ -70,8 +93,13 @@ class RunsElsewhere:
             stretch = slice(record, record + _VALUES_AT_ONCE // (self._members * self.background.shape[1]) + 1)
             parts = [np.stack([file.read(records=stretch) for file in files], axis=1) for files in self._member_files]
             self._held, self._first_held = np.concatenate(parts, axis=-1), record
-        members = self._held[record - self._first_held]
-        return np.where(np.isfinite(members).all(axis=0), members, 0)  # what any member lacks is not corrected
+        members, known = self._held[record - self._first_held], ~np.isnan(self.background[record])
+        for member in np.flatnonzero(np.isnan(members[:, known]).any(axis=1))[:1]:
+            raise DartError(
+                f"The forcing of member {member + 1} has missing values at {describe_time(self.times[record])}, where "
+                "the unperturbed forcing has none."
+            )
+        return np.where(known, members - self.background[record], 0)
 
     def _states(self, series: StateSeries | None) -> Iterator[Floats]:
         if series is not None:
@@ -81,7 +109,27 @@ class RunsElsewhere:
     def first_pass(self, ensemble: Floats) -> Iterator[Floats]:
         for members, free in zip(self._states(self._perturbed), self._states(self._free), strict=True):
             ensemble[:] = members
+            if (lacking := np.isnan(members).sum(axis=1)).max() > np.median(lacking) + _MOST_LACKING * members.shape[1]:
+                log.warning(
+                    f"At times, member {lacking.argmax() + 1} lacks many values that the others have. Observations "
+                    "there get QC 4. If its run has failed, take it out of all the lists."
+                )
             yield free
 
     def rerun(self, corrections: Floats) -> Iterator[Floats]:
         return self._states(self._rerun)
+
+
+def _require_one_run_a_member(namelist: Namelist, members: int) -> None:
+    settings = namelist.read(FilterSettings)
+    for name in () if settings.single_file_in else listed(settings.input_state_file_list):
+        _require_members(namelist.path(name), read_file_list(namelist.path(name)), members)
+
+
+def _require_members(source: Path, names: Sequence[str], members: int) -> None:
+    """Runs and forcings are paired by their order, so a spare or a repeat is a sign that they are out of step."""
+    if not len(names) == len(set(names)) == members:
+        raise DartError(
+            f"{source}: it has {len(names)} names, {len(set(names))} of them different, and ens_size is {members}. "
+            "Every list must have each member once, in one order."
+        )

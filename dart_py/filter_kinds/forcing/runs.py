@@ -23,7 +23,7 @@ class Runs(Protocol):
     """The unperturbed forcing: (times, elements)."""
 
     def members_at(self, record: int) -> Floats:
-        """The members' forcing at one of `times`, or its departure from any one field."""
+        """The members' forcing at one of `times`, less the unperturbed."""
 
     def first_pass(self, ensemble: Floats) -> Iterator[Floats]:
         """At each assimilation time: puts the perturbed runs in `ensemble`, and gives the unperturbed one."""
@@ -62,7 +62,8 @@ class RunsHere:
     ) -> None:
         self._model, self._period, self._start = model, period, ensemble.mean(axis=0, keepdims=True)
         self.variables, self.times = list(model.forcing_variables), _forcing_times(model, settings, period)
-        self.background = np.array([self._forcing(time) for time in self.times.tolist()])
+        last = period.times[-1] if model.forcing_times is None else model.forcing_times[-1]
+        self.background = np.array([self._forcing(min(time, last)) for time in self.times.tolist()])
         perturbations = Perturbations(
             self.background, len(ensemble), settings.alpha, seed, perturb_mean=settings.perturb_mean
         )
@@ -75,7 +76,7 @@ class RunsHere:
                 f"At {describe_time(time)}, the forcing of the model {self._model.name} is not the {size} finite "
                 "values of its `forcing_variables`."
             )
-        return forcing
+        return np.array(forcing, dtype=np.float64)
 
     def _run(self, states: Floats, change_at: Callable[[int], Floats]) -> Iterator[Floats]:
         now = self._period.start
@@ -102,12 +103,14 @@ def _forcing_times(model: ModelInterface, settings: ForcingSmootherSettings, per
     if own is None:
         interval = interval or max(settings.window_seconds // 4 // model.time_step, 1) * model.time_step
         return np.arange(start, end + interval, interval)
+    if len(own) < 2 or (np.diff(own) <= 0).any():
+        raise PluginError(f"The `forcing_times` of the model {model.name} must be two or more, and rise.")
     if np.ptp(np.diff(own)) and not interval:
         raise DartError(f"The forcing of the model {model.name} is at uneven times. Set forcing_interval_seconds.")
-    times = np.arange(own[0], own[-1] + 1, interval) if interval else np.asarray(own)
-    if times[0] > start or times[-1] < end - model.time_step:
+    times = np.arange(own[0], own[-1] + interval, interval) if interval else np.asarray(own)
+    if own[0] > start or own[-1] < end - model.time_step:
         raise DartError(
-            f"The forcing runs from {describe_time(times[0])} to {describe_time(times[-1])}, "
+            f"The forcing runs from {describe_time(own[0])} to {describe_time(own[-1])}, "
             f"but the run is from {describe_time(start)} to {describe_time(end)}."
         )
     return times

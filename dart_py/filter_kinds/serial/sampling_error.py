@@ -89,13 +89,13 @@ def computed_table(members: int) -> Floats:
 
 
 @kernel(inline=True, allocates=False)
-def corrected(correlation: float, table: Floats) -> tuple[float, float]:
-    """The factor on a regression's slope, and the correlation to believe."""
+def correction(correlation: float, table: Floats) -> float:
+    """The factor on a regression's slope. As in DART, inflation adapts by the correlation as it was."""
     position = min(max(correlation, -1.0), 1.0) * (_BINS / 2) + (_BINS + 1) / 2
     at = int(position) if position > 0 else 0
     share = 2 * position - 1 if at == 0 else 2 * (position - at) if at == _BINS else position - at
     believed = table[0, at] + share * (table[0, at + 1] - table[0, at])
     believed = 0.0 if believed * correlation <= 0 else correlation if abs(believed) > abs(correlation) else believed
     if not abs(correlation) > _LEAST_CORRELATION:
-        return 0.0, believed
-    return (table[1, at] + share * (table[1, at + 1] - table[1, at])) * believed / correlation, believed
+        return 0.0
+    return (table[1, at] + share * (table[1, at + 1] - table[1, at])) * believed / correlation

@@ -17,7 +17,7 @@ from dart_py.compiled import kernel
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError, suggestion
-from dart_py.filter_kinds.serial.sampling_error import corrected, sampling_error_table
+from dart_py.filter_kinds.serial.sampling_error import correction, sampling_error_table
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq.metadata import list_directed
 from dart_py.formats.text import fortran_real, read_text
@@ -114,8 +114,7 @@ def temper(tempering: Tempering, position: int, rows: int, weight: float, slopes
     for row in range(rows):
         squares[row] = slopes[row] / math.sqrt(squares[row]) if squares[row] > 0 else 0.0
         if tempering.table.shape[1]:
-            factor, squares[row] = corrected(squares[row], tempering.table)
-            slopes[row] *= factor
+            slopes[row] *= correction(squares[row], tempering.table)
     groups = tempering.norms.shape[1]
     if groups == 1:
         return weight

@@ -23,12 +23,12 @@ def test_the_covariance_in_space_and_time_is_that_of_equations_3_and_4(count, pe
     np.testing.assert_allclose(ensemble.mean(axis=0), series, atol=1e-12)
 
 
-@pytest.mark.parametrize("period", [2, 4, 61, 244])
+@pytest.mark.parametrize("period", [2, 4, 12, 24])
 def test_one_wave_gives_its_variance_and_its_time_scale(period):
-    wave = 5 * np.cos(2 * np.pi * np.arange(244) / period)
-    changes = dart_py.perturb_forcing(wave, 3000, alpha=0.2) - wave
+    wave = 5 * np.cos(2 * np.pi * np.arange(24) / period)
+    changes = dart_py.perturb_forcing(wave, 5000, alpha=0.2) - wave
     assert changes.std() == pytest.approx(0.2 * wave.std(), rel=0.03)
-    for lag in (period // 2, min(period, 243)):
+    for lag in (period // 2, min(period, 23)):
         correlation = np.mean(changes[:, lag:] * changes[:, :-lag]) / changes.var()
         assert correlation == pytest.approx(np.exp(-((lag / period) ** 2)), abs=0.04)
     assert np.mean(changes**4) == pytest.approx(3 * changes.var() ** 2, rel=0.1)

@@ -4,13 +4,14 @@ import json
 import shutil
 import tracemalloc
 
+import netCDF4
 import numpy as np
 import pytest
 
 import dart_py
 from dart_py.filter_kinds.forcing import statistics
 from dart_py.programs.run import run_case
-from support import identity_obs, set_keys, variable
+from support import identity_obs, process, set_keys, variable
 
 HOUR, MEMBERS = 3600, 9
 
@@ -136,7 +137,7 @@ def twin(tmp_path_factory):
 
 def test_the_case_scores_the_wind_and_improves_it(twin):
     summary = json.loads((twin / "summary.json").read_text())
-    true = dart_py.load_model("coastal_ocean", winds="true", wind_days=8)
+    true = dart_py.load_model("coastal_ocean", winds="truth", wind_days=8)
     truth = np.array([true.forcing(6 * HOUR * number) for number in range(1, 13)])
     for side, name in (("prior", "background"), ("posterior", "corrected")):
         winds = np.stack([variable(twin / f"{name}_forcing.nc", f"wind_{c}")[1:13] for c in "uv"], 1).reshape(12, -1)
@@ -156,19 +157,27 @@ def run_elsewhere(twin, folder, wind_file):
         folder / "obs_seq.in"
     )
     set_keys(folder, "model", wind_file=f"'{wind_file}'")
+    set_keys(folder, "nature_model", winds="'first_guess'")
     set_keys(folder, "perfect_model_obs", output_interval=1)
     dart_py.run_perfect_model_obs(folder)
     return folder / "true_state.nc"
 
 
 @pytest.fixture
-def offline(twin, command, tmp_path):
-    shutil.copy(twin / "background_forcing.nc", "wind.nc")
-    shutil.copy(twin / "obs_seq.out", ".")
-    command("perturb_forcing", "wind.nc", "--members", "12")
+def offline(elsewhere, tmp_path):
+    shutil.copytree(elsewhere, tmp_path, dirs_exist_ok=True)
+    return tmp_path
+
+
+@pytest.fixture(scope="module")
+def elsewhere(twin, tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("elsewhere")
+    shutil.copy(twin / "background_forcing.nc", tmp_path / "wind.nc")
+    shutil.copy(twin / "obs_seq.out", tmp_path)
+    assert process("perturb_forcing", "wind.nc", "--members", "12", cwd=tmp_path).returncode == 0
     runs = [run_elsewhere(twin, tmp_path / str(n), tmp_path / f"perturbed/wind_{n:04d}.nc") for n in range(1, 13)]
     run_elsewhere(twin, tmp_path / "free", tmp_path / "wind.nc")
-    (tmp_path / "runs.txt").write_text("".join(f"{path}\n" for path in runs))
+    (tmp_path / "runs.txt").write_text("".join(f"{path.relative_to(tmp_path)}\n" for path in runs))
     (tmp_path / "input.nml").write_text(
         """
         &dart_py_nml model = 'coastal_ocean', filter_kind = 'forcing_smoother' /
@@ -183,7 +192,7 @@ def offline(twin, command, tmp_path):
     return tmp_path
 
 
-def test_the_offline_route_agrees_with_the_one_in_process(twin, offline, command, refusal):
+def test_the_offline_route_agrees_with_the_one_in_process(twin, offline, command):
     set_keys(offline, "model", cells=12)
     command("filter")
     for name in ("wind_u", "wind_v"):
@@ -201,12 +210,34 @@ def test_the_offline_route_agrees_with_the_one_in_process(twin, offline, command
     )
     assert ours["SATELLITE_INFRARED_SST"] == pytest.approx(theirs["SATELLITE_INFRARED_SST"])
 
+    assert "has changed" not in command("filter").output
+    set_keys(offline, "forcing_smoother", representativity_sd=1.0)
+    assert "of an earlier correction" in command("filter").output
+
+
+def test_offline_mistakes_are_caught(offline, command, refusal):
+    set_keys(offline, "model", cells=12)
+    assert "warning" not in command("filter").output
+    listing = offline / "runs.txt"
+    runs = listing.read_text().splitlines(keepends=True)
+    listing.write_text("".join(sorted(runs)))
+    assert "hardly follow their forcing" in command("filter").output
+
+    listing.write_text("".join(runs[1:]))
     set_keys(offline, "filter", ens_size=11)
-    (offline / "short.txt").write_text("perturbed/wind_0001.nc\n")
-    set_keys(offline, "forcing_smoother", forcing_file_list="'short.txt'")
-    assert "names 1 of the 11 files" in refusal("filter")
-    (offline / "short.txt").write_text("wind.nc\n" * 11)
-    assert "all the same" in refusal("filter")
+    assert "it has 12 names, 12 of them different, and ens_size is 11" in refusal("filter")
+    listing.write_text("".join(runs))
+    set_keys(offline, "filter", ens_size=12)
+
+    with netCDF4.Dataset("wind.nc", "a") as dataset:
+        dataset["wind_u"][:] += 4
+    assert "spreads from the unperturbed forcing" in command("filter").output
+    with netCDF4.Dataset("3/true_state.nc", "a") as dataset:
+        dataset["u"][50:] *= 1e12
+    assert "member 3 is" in refusal("filter")
+    with netCDF4.Dataset("wind.nc", "a") as dataset:
+        dataset["lat_wind"][:] = dataset["lat_wind"][::-1]
+    assert "times or grid differ" in refusal("filter")
 
 
 def test_offline_on_any_cf_grid(twin, offline, command):

@@ -28,7 +28,7 @@ def write_qceff_table(path, first_step):
     [
         ("filter", "ens_sise", 3, "&filter_nml ens_sise: no such key. Did you mean ens_size?"),
         ("filter", "ens_size", 21, "filter_input.nc: variable state holds 20 members"),
-        ("filter", "num_groups", 2, "unsupported"),
+        ("filter", "num_groups", 3, "cannot be shared equally"),
         ("filter", "inf_flavor", "4, 0", "for the posterior"),
         ("filter", "stages_to_write", "'prior'", "must be one of 'input'"),
         ("filter", "single_file_in", ".false.", "set single_file_in = .true."),
@@ -51,7 +51,7 @@ def write_qceff_table(path, first_step):
         ("model", "delta_t", 5, "The run has blown up"),
         ("obs_kind", "assimilate_these_obs_types", "'RAW_STATE_VARIABEL'", "Did you mean RAW_STATE_VARIABLE?"),
         ("obs_kind", "evaluate_these_obs_types", "'RAW_STATE_VARIABLE'", "is also in"),
-        ("assim_tools", "filter_kind", 2, "unsupported"),
+        ("assim_tools", "filter_kind", 3, "must be one of 1, 2, 8"),
         ("assim_tools", "special_localization_obs_types", "'RAW_STATE_VARIABLE'", "one for each special type"),
         ("algorithm_info", "qceff_table_filename", "'absent.csv'", "absent.csv: cannot read the QCEFF table"),
         ("dart_py", "model", "'lorenz96'", "Did you mean lorenz_96?"),
@@ -99,8 +99,8 @@ def test_file_of_another_lorenz_model_is_not_taken_for_lorenz_96(case, refusal):
 def test_qceff_table_is_honoured_or_refused(case, command, refusal):
     folder = case()
     set_keys(folder, "algorithm_info", qceff_table_filename="'table.csv'")
-    write_qceff_table(folder / "table.csv", "ENKF")
-    assert "table.csv, line 3, QTY_STATE_VARIABLE, obs_inc_info: ENKF is unsupported" in refusal("filter")
+    write_qceff_table(folder / "table.csv", "KERNEL")
+    assert "table.csv, line 3, QTY_STATE_VARIABLE, obs_inc_info: there is no first step KERNEL" in refusal("filter")
     write_qceff_table(folder / "table.csv", "EAKF")
     command("filter")
     assert compare_folders(CASES / "core_eakf" / "expected", folder, 1e-9) < 1e-9
