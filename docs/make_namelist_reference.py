@@ -6,7 +6,10 @@ from dart_py.formats.namelist_group import Key, NamelistGroup, keys_of, spell
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import FILTER_GROUPS, SHARED_GROUPS
 from dart_py.settings.dart_py import DartPySettings
+from dart_py.settings.obs_diag import CircleDiagSettings, SphereDiagSettings
+from dart_py.settings.obs_sequence_tool import ObsSequenceToolSettings
 from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
+from dart_py.settings.tools import FillInflationRestartSettings, ObsSeqToNetcdfSettings, ScheduleSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
 from model_interfaces.model_error import ModelErrorSettings
 
@@ -44,6 +47,10 @@ def page() -> str:
         *(section(group, f" of {name}" * (group.group_name == "model_nml")) for group, name in owners.items()),
         section(ModelErrorSettings),
         *map(section, sorted((*SHARED_GROUPS, *FILTER_GROUPS), key=lambda group: group.group_name)),
+        section(SphereDiagSettings, " on the sphere"),
+        section(CircleDiagSettings, " off the sphere"),
+        *map(section, (ObsSequenceToolSettings, ObsSeqToNetcdfSettings, ScheduleSettings)),
+        section(FillInflationRestartSettings),
     ]
     return "\n".join([INTRODUCTION, *sections])
 
