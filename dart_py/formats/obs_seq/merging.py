@@ -1,0 +1,71 @@
+"""Joining sequences. Each file numbers its types in its own way, so types are matched by name."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dart_py.arrays import Ints
+from dart_py.errors import DartError
+from dart_py.formats.obs_seq.contents import MAX_COLUMNS
+from dart_py.formats.obs_seq.sequence import IDENTITY, ObsSequence
+
+
+class TypeNumbers:
+    """One numbering for several files. A type keeps the number that it first comes with, if that is free."""
+
+    def __init__(self) -> None:
+        self.by_name: dict[str, int] = {}
+
+    def add(self, type_names: Mapping[int, str]) -> None:
+        for number, name in type_names.items():
+            if name.upper() not in self.by_name:
+                taken = self.by_name.values()
+                is_free = 1 <= number <= MAX_COLUMNS and number not in taken
+                self.by_name[name.upper()] = number if is_free else max(taken, default=0) + 1
+
+    def kinds_of(self, sequence: ObsSequence) -> Ints:
+        """Identity observations keep their negative kinds."""
+        self.add(sequence.type_names)
+        kinds, inverse = np.unique(sequence.kinds, return_inverse=True)
+        ours = [kind if kind < 0 else self.by_name[sequence.type_names[kind].upper()] for kind in kinds.tolist()]
+        return np.array(ours, dtype=np.int64)[inverse]
+
+    def table(self) -> list[str]:
+        """The names by number, from 1. Numbers that no type has are blank."""
+        names = {number: name for name, number in self.by_name.items()}
+        return [names.get(number, "") for number in range(1, max(names, default=1) + 1)]
+
+
+def rows_by_name(sequence: ObsSequence) -> Iterator[tuple[str, Ints]]:
+    """Each type that occurs, in capitals, and its rows."""
+    numbers = TypeNumbers()
+    kinds = np.maximum(numbers.kinds_of(sequence), 0)
+    names = [IDENTITY, *numbers.table()]
+    for kind in np.unique(kinds).tolist():
+        yield names[kind], np.flatnonzero(kinds == kind)
+
+
+def require_same_locations(first_kind: str, first_source: str, sequence: ObsSequence) -> None:
+    if sequence.location_kind != first_kind:
+        raise DartError(
+            f"{sequence.source}: its locations are {sequence.location_kind}, "
+            f"but those of {first_source} are {first_kind}."
+        )
+
+
+def merged(sequences: Sequence[ObsSequence]) -> ObsSequence:
+    """In time order, and at one time in the order given. The columns must agree; their names are the first's."""
+    first, numbers = sequences[0], TypeNumbers()
+    for sequence in sequences:
+        require_same_locations(first.location_kind, first.source, sequence)
+    names = [name for name, column in vars(first).items() if isinstance(column, np.ndarray)]
+    columns: dict[str, Any] = {
+        name: np.concatenate([getattr(sequence, name) for sequence in sequences]) for name in names
+    }
+    columns["kinds"] = np.concatenate([numbers.kinds_of(sequence) for sequence in sequences])
+    used = set(np.unique(columns["kinds"]).tolist())
+    type_names = {number: name for number, name in enumerate(numbers.table(), 1) if number in used}
+    whole = dataclasses.replace(first, type_names=type_names, **columns)
+    return whole[np.argsort(whole.times, kind="stable")]
