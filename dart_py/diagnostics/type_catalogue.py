@@ -1,0 +1,53 @@
+"""The observation kinds, for programs that run no forward operator."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dart_py.arrays import Floats
+from dart_py.contracts.model_interface import ModelInterface
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.observations import Observations
+from dart_py.errors import DartError
+from dart_py.formats.namelist import Namelist
+from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
+
+
+class _PlainKind(ObsKind):
+    name = "plain"
+
+
+class TypeCatalogue:
+    """Unlike a run's table, it takes no notice of `&obs_kind_nml`, and a type needs no plugin."""
+
+    def __init__(self, namelist: Namelist, model: ModelInterface, classes: Sequence[type[ObsKind]]) -> None:
+        self._instances = [kind(namelist, model) for kind in classes]
+        self._plain = _PlainKind(namelist, model)
+        self.declared = {name: kind for kind in self._instances for name in kind.types}
+        """The kind that has each type."""
+        self._acting = dict(self.declared)
+
+    def apply_wrappers(self) -> None:
+        for wrapper in self._instances:
+            self._acting |= dict.fromkeys(wrapper.wrap(dict(self._acting)), wrapper)
+
+    def kind(self, name: str) -> ObsKind:
+        return self._acting.get(name, self._plain)
+
+    def layout(self, name: str) -> MetadataLayout | None:
+        return self.declared.get(name, self._plain).metadata.get(name)
+
+    def observations(self, name: str, part: ObsSequence, values: Floats, whole: ObsSequence) -> Observations:
+        """`part` is some of `whole`, all of one type."""
+        metadata = np.empty(len(part), MetadataLayout().dtype)
+        if layout := self.layout(name):
+            entries, fields = part.metadata.tolist(), {}
+            for entry in dict.fromkeys(entries):
+                try:
+                    fields[entry] = layout.parse(entry)
+                except ValueError as problem:
+                    raise DartError(f"{part.describe(entries.index(entry))}, metadata: {problem}.") from problem
+            metadata = np.array([fields[entry] for entry in entries], layout.dtype)
+        quantity = self.declared.get(name, self._plain).types.get(name, "")
+        columns = (part.locations, part.times, values, part.error_variances, metadata, part.keys)
+        return Observations(name, quantity, *columns, sequence=whole)
