@@ -34,8 +34,8 @@ def case(tmp_path):
 def command():
     """Runs `dart-py ...`, which must succeed."""
 
-    def run(*arguments):
-        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    def run(*arguments, stdin=None):
+        result = CliRunner().invoke(main, arguments, input=stdin, catch_exceptions=False)
         assert result.exit_code == 0, result.output
         return result
 
@@ -46,9 +46,9 @@ def command():
 def refusal(tmp_path):
     """Runs `dart-py ...`, which must fail with one message and change no file. Gives the message."""
 
-    def run(*arguments):
+    def run(*arguments, stdin=None):
         before = snapshot(tmp_path)
-        result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+        result = CliRunner().invoke(main, arguments, input=stdin, catch_exceptions=False)
         assert result.exit_code == 1, result.output
         assert result.stderr.count("dart-py: error: ") == 1
         assert snapshot(tmp_path) == before

@@ -12,7 +12,7 @@ from support import CASES
 @pytest.mark.parametrize("recorded", sorted(path.parent for path in CASES.glob("*/case.json")), ids=lambda p: p.name)
 def test_outputs_match_fortran_dart(recorded, tmp_path, command):
     spec = lay_out(recorded, tmp_path)
-    command(spec["program"])
+    command(spec["program"], stdin=spec.get("stdin"))
     assert compare_folders(recorded / "expected", tmp_path, spec["tolerance"]) <= max(spec["tolerance"], 3e-7)
 
 

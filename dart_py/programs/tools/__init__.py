@@ -1,0 +1,1 @@
+"""DART's smaller programs, which people run before and after `filter`."""

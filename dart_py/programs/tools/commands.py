@@ -1,0 +1,86 @@
+"""The tools' commands."""
+
+import click
+
+from dart_py.programs.console import speaking
+
+
+@click.command("create_obs_sequence")
+def create_obs_sequence() -> None:
+    """Define observations, from answers on standard input."""
+    from dart_py.programs.tools.create_obs_sequence import run_create_obs_sequence
+
+    with speaking():
+        run_create_obs_sequence()
+
+
+@click.command("create_fixed_network_seq")
+def create_fixed_network_seq() -> None:
+    """Repeat a network in time, from answers on standard input."""
+    from dart_py.programs.tools.create_fixed_network_seq import run_create_fixed_network_seq
+
+    with speaking():
+        run_create_fixed_network_seq()
+
+
+@click.command("obs_sequence_tool")
+def obs_sequence_tool() -> None:
+    """Merge, select from and edit observation sequences."""
+    from dart_py.programs.tools.obs_sequence_tool import run_obs_sequence_tool
+
+    with speaking():
+        run_obs_sequence_tool()
+
+
+@click.command("obs_diag")
+def obs_diag() -> None:
+    """Write statistics by type, time, level and region."""
+    from dart_py.programs.tools.obs_diag import run_obs_diag
+
+    with speaking():
+        run_obs_diag()
+
+
+@click.command("obs_seq_to_netcdf")
+def obs_seq_to_netcdf() -> None:
+    """Write observation sequences as netCDF files."""
+    from dart_py.programs.tools.obs_seq_to_netcdf import run_obs_seq_to_netcdf
+
+    with speaking():
+        run_obs_seq_to_netcdf()
+
+
+@click.command("fill_inflation_restart")
+def fill_inflation_restart() -> None:
+    """Write uniform inflation files for filter to start from."""
+    from dart_py.programs.tools.fill_inflation_restart import run_fill_inflation_restart
+
+    with speaking():
+        run_fill_inflation_restart()
+
+
+# Without -h, which click would find in a step such as -6h.
+@click.command("advance_time", context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[DATE STEP [FORM]...]")
+def advance_time(words: tuple[str, ...]) -> None:
+    """Add a step to a date: echo 2007073012 -1d6h -w | dart-py advance_time
+
+    DATE is ccyymmdd[hh[nn[ss]]], with any separators, or ccyy-mm-dd-sssss. STEP is hours, or numbers with the
+    units d, h, m and s. FORM is -w (WRF), -c (CESM), -g (DART's days and seconds), -j or -J (day of the year), or
+    -f PATTERN with cc, yy, mm, dd, hh, nn and ss. Without arguments, they are read from standard input.
+    """
+    from dart_py.programs.tools.advance_time import advanced, words_from_input
+
+    with speaking():
+        click.echo("\n".join(advanced(words or words_from_input())))
+
+
+TOOLS = (
+    create_obs_sequence,
+    create_fixed_network_seq,
+    obs_sequence_tool,
+    obs_diag,
+    obs_seq_to_netcdf,
+    fill_inflation_restart,
+    advance_time,
+)
