@@ -48,6 +48,7 @@ def run_examples(page, folder, python_path=""):
         "wind_direction.md",
         "var3d.md",
         "time_offsets.md",
+        "tools.md",
     ],
 )
 def test_examples_run(page, tmp_path):

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Bools, Floats, Ints
+from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.time_bins import TimeBins
 from dart_py.formats.times import SECONDS_PER_DAY, to_date, to_seconds
 from dart_py.geometry.boxes import CIRCLE, SPHERE, in_degree_box
 from dart_py.geometry.sphere import Vertical
+from dart_py.settings.assimilation import listed
 from dart_py.settings.obs_diag import CircleDiagSettings, SphereDiagSettings, distinct_levels, duration_of
 from dart_py.settings.tools import time_of
 
@@ -106,7 +107,7 @@ def sphere_binning(settings: SphereDiagSettings) -> Binning:
         names = _names(settings.reg_names, len(limits))
     else:
         names, limits = list(_DEFAULT_REGIONS), list(_DEFAULT_REGIONS.values())
-        if any(getattr(settings, name) for name in _LIMITS):
+        if listed(settings.reg_names) or any(set(getattr(settings, name)) - {MISSING} for name in _LIMITS):
             log.warning("The limits and names of regions have no effect until nregions says how many there are.")
     echoed = ("first_bin_center", "last_bin_center", "bin_separation", "bin_width", "time_to_skip", "max_num_bins")
     attributes: dict[str, Any] = {name: np.int32(getattr(settings, name)) for name in echoed}

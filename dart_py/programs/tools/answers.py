@@ -5,11 +5,13 @@ import math
 import re
 import sys
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 
 from dart_py.errors import DartError
+from dart_py.formats.obs_seq.contents import LABEL_LENGTH
 from dart_py.formats.obs_seq.metadata import list_directed
 from dart_py.formats.text import decode, fortran_real
 from dart_py.formats.times import to_seconds
@@ -86,12 +88,19 @@ class Answers:
                 log.warning(f"Of {line!r}, only {word!r} is the name, as in DART. Put a longer name in quotes.")
             return word
 
-        return self.ask(question, interpret)
+        def short(line: str) -> str:
+            if len(name := interpret(line)) > LABEL_LENGTH:
+                raise ValueError(f"a name has at most {LABEL_LENGTH} characters")
+            return name
+
+        return self.ask(question, short)
 
     def file_name(self, what: str, default: str) -> str:
         def interpret(line: str) -> str:
             if re.fullmatch(r"-\d+( .*)?", line):  # an end mark that nobody asked for
                 raise ValueError(f"{line!r} is no file name. No end mark follows once the upper bound is reached")
+            if not Path(line).parent.is_dir():
+                raise ValueError(f"there is no folder {str(Path(line).parent)!r}")
             return line or default
 
         return self.ask(f"{what} (blank for {default})", interpret, may_be_blank=True)

@@ -63,7 +63,9 @@ def fill_inflation_restart() -> None:
 @click.command("advance_time", context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]})
 @click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="[DATE STEP [FORM]...]")
 def advance_time(words: tuple[str, ...]) -> None:
-    """Add a step to a date: echo 2007073012 -1d6h -w | dart-py advance_time
+    """Add a step to a date.
+
+    For example: echo 2007073012 -1d6h -w | dart-py advance_time
 
     DATE is ccyymmdd[hh[nn[ss]]], with any separators, or ccyy-mm-dd-sssss. STEP is hours, or numbers with the
     units d, h, m and s. FORM is -w (WRF), -c (CESM), -g (DART's days and seconds), -j or -J (day of the year), or

@@ -17,6 +17,7 @@ from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_reading import InputFiles
 from dart_py.formats.text import read_file_list
+from dart_py.geometry.space import Geometry
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import NAMELIST_NAME, choose_model
 from dart_py.programs.run_files import state_paths
@@ -111,6 +112,10 @@ class DeferredModel(ModelInterface):
     def __init__(self, directory: WorkDirectory) -> None:
         super().__init__(directory.namelist)
         self._directory = directory
+
+    @property
+    def geometry(self) -> Geometry:  # type: ignore[override]
+        return self._directory.model.geometry
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._directory.model, name)
