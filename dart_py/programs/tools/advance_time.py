@@ -1,5 +1,6 @@
 """`dart-py advance_time`: date arithmetic for shell scripts."""
 
+import codecs
 import datetime
 import re
 import shlex
@@ -19,7 +20,10 @@ _WRF = "ccyy-mm-dd_hh:nn:ss"
 
 def words_from_input() -> list[str]:
     """One line and no more, as DART reads."""
-    line = decode(sys.stdin.buffer.readline())
+    data = sys.stdin.buffer.readline()
+    if data.startswith(codecs.BOM_UTF16_LE):  # its line end has a second byte
+        data += sys.stdin.buffer.read(1)
+    line = decode(data)
     try:
         return shlex.split(line)
     except ValueError as problem:

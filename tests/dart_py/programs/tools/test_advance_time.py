@@ -24,6 +24,11 @@ def test_it_prints_what_dart_does_and_no_more(command, line):
     assert command("advance_time", stdin=line + "\n").output == DARTS[line] + "\n"
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+def test_a_line_saved_on_windows(command, encoding):
+    assert command("advance_time", stdin="\ufeff20070730 12\r\n".encode(encoding)).output == "2007073012\n"
+
+
 def test_arguments_stand_in_for_standard_input(command):
     assert command("advance_time", "2007073012", "-1d6h", "-w").output == "2007-07-29_06:00:00\n"
 
