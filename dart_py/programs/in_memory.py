@@ -27,7 +27,7 @@ from dart_py.settings.assimilation import AssimToolsSettings
 
 _MODEL_KEY = "convert_all_state_verticals_first"
 # The keys of &filter_nml that do not concern files, besides those for inflation.
-_FILTER_KEYS = ("compute_posterior", "num_output_obs_members")
+_FILTER_KEYS = ("compute_posterior", "num_output_obs_members", "num_groups")
 
 
 def load_model(model: str | type[ModelInterface], /, **settings: Any) -> ModelInterface:
@@ -121,7 +121,7 @@ def _namelist(observations: ObsSequence, groups: Mapping[str, Mapping[str, Any]]
     given = Namelist.from_groups(**groups)
     for key in given.keys_given("filter_nml"):
         if key not in _FILTER_KEYS and (not key.startswith("inf_") or key.endswith("restart")):
-            raise given.error("filter_nml", key, f"without files, the keys are inf_*, {' and '.join(_FILTER_KEYS)}")
+            raise given.error("filter_nml", key, f"without files, the keys are inf_*, {', '.join(_FILTER_KEYS)}")
     for_model = given.keys_given("model_nml") + given.keys_given("location_nml")
     if for_model or "model" in given.keys_given("dart_py_nml") or _MODEL_KEY in given.keys_given("assim_tools_nml"):
         raise DartError(f"The model is the first argument. Its settings, location and {_MODEL_KEY} go to load_model.")

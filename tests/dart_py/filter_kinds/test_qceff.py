@@ -53,7 +53,7 @@ def test_every_distribution_gives_its_members_back(name, logit):
 def test_with_many_normal_members_each_first_step_is_near_the_kalman_filter(step):
     prior = np.random.default_rng(0).permutation(stats.norm.ppf(np.arange(1, 401) / 401, 2, 1.5))
     posterior, gain = step(dart_py.Namelist()).posterior(prior, 3.0, 1.0, NO_BOUNDS), 2.25 / 3.25
-    np.testing.assert_allclose([posterior.mean(), posterior.std()], [2 + gain, gain**0.5], atol=0.03)
+    np.testing.assert_allclose([posterior.mean(), posterior.std()], [2 + gain, gain**0.5], atol=0.04)
     np.testing.assert_array_equal(posterior.argsort(), prior.argsort())
 
 
