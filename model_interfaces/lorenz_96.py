@@ -1,59 +1,39 @@
 """Lorenz (1996): dx_i/dt = (x_{i+1} - x_{i-2}) x_{i-1} - x_i + F, on the unit circle."""
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import (
-    Expected,
-    Floats,
-    Ints,
-    ModelInterface,
-    Namelist,
-    NamelistGroup,
-    StateVariable,
-    hookimpl,
-    kernel,
-    key,
-)
+from dart_py import Floats, ModelInterface, Namelist, hookimpl, kernel, key
 from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings, is_added
+from model_interfaces.unit_circle import STATE, ClockSettings, UnitCircleModel
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-_QUANTITY = "QTY_STATE_VARIABLE"
-_NO_SUCH_QUANTITY = 1
 _VALUES_A_BLOCK = 700  # four arrays of these fit the L1 cache
 _ERROR_SD_IN_UNIT_TIME, _ERROR_CELLS = 2.0, 0.25
 _VALUES_AT_ONCE = 10**8  # a kernel cannot be interrupted, so none runs for long
 
 
-class Lorenz96Settings(NamelistGroup, name="model_nml"):
+class Lorenz96Settings(ClockSettings, name="model_nml"):
     model_size: int = key(40, "The number of variables.", minimum=4)
     forcing: float = key(8.0, "F.")
     delta_t: float = key(0.05, "The Runge-Kutta step, in the model's own time.", above=0)
-    time_step_days: int = key(0, "The clock time that one step stands for.", minimum=0)
-    time_step_seconds: int = key(3600, "See time_step_days.", minimum=0)
-
-    def conflicts(self) -> Iterator[tuple[str, str]]:
-        if self.time_step_days == self.time_step_seconds == 0:
-            yield "time_step_seconds", "the time step is zero, so the model time would never advance"
 
 
-class Lorenz96(ModelInterface):
+class Lorenz96(UnitCircleModel):
     """The Lorenz 96 model, as DART has it."""
 
     name = "lorenz_96"
+    label = "Lorenz_96"
     settings_group = Lorenz96Settings
     settings: Lorenz96Settings
 
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
         size = self.settings.model_size
-        self.variables = [StateVariable("state", _QUANTITY, {"location": size})]
-        self.locations = np.arange(size, dtype=np.float64)[:, None] / size
-        self.time_step = 86400 * self.settings.time_step_days + self.settings.time_step_seconds
+        self._lay_out({"state": STATE}, np.arange(size) / size)
         error = namelist.read(ModelErrorSettings)
         sd = _ERROR_SD_IN_UNIT_TIME * self.settings.delta_t**0.5
         self._error = AutoregressiveError(error, (size,), sd, _ERROR_CELLS)
@@ -61,32 +41,12 @@ class Lorenz96(ModelInterface):
 
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
-        # DART's other Lorenz models have these keys too, but say which they are in their files.
-        label = str(getattr(dataset, "model", cls.name)).strip().lower().replace(" ", "_")
         has_state = dataset is None or "state" in dataset.variables or bool(namelist.keys_given("model_nml"))
-        return super().fits(namelist, dataset) and label == cls.name and has_state
+        return super().fits(namelist, dataset) and has_state
 
     def describe(self, dataset: "Dataset") -> None:
-        location = dataset.createVariable("location", "f8", ("location",))
-        location.setncatts({"long_name": "location on unit circle", "location_type": "loc1d", "units": "none"})
-        settings = self.settings
-        dataset.setncatts({"model": "Lorenz_96", "model_forcing": settings.forcing, "model_delta_t": settings.delta_t})
-        location[:] = self.locations[:, 0]
-
-    def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
-        values = np.zeros((len(ensemble), len(locations)))
-        if quantity != _QUANTITY:
-            return Expected(values, np.full(values.shape, _NO_SUCH_QUANTITY))
-        _interpolate(self.checked(ensemble), *self._bracket(locations), values)
-        return Expected(values)
-
-    def interpolate_adjoint(self, state: Floats, gradient: Floats, quantity: str, locations: Floats) -> Floats:
-        result = np.zeros(self.size)
-        if quantity == _QUANTITY:
-            lower, fraction = self._bracket(locations)
-            np.add.at(result, lower, (1 - fraction) * gradient)
-            np.add.at(result, (lower + 1) % self.size, fraction * gradient)
-        return result
+        super().describe(dataset)
+        dataset.setncatts({"model_forcing": self.settings.forcing, "model_delta_t": self.settings.delta_t})
 
     def initial_state(self) -> Floats:
         state = np.full(self.size, self.settings.forcing)
@@ -100,34 +60,23 @@ class Lorenz96(ModelInterface):
         steps = (end - start) // self.time_step
         at_once = _VALUES_AT_ONCE // self.checked(ensemble).size + 1
         for done in range(0, steps, at_once):
-            _runge_kutta(ensemble, min(at_once, steps - done), self.settings.delta_t, self.settings.forcing)
+            runge_kutta(ensemble, min(at_once, steps - done), self.settings.delta_t, self.settings.forcing)
 
     def tendency(self, ensemble: Floats, time: int) -> Floats:
-        ahead, behind, two_behind = (np.roll(ensemble, shift, axis=-1) for shift in (-1, 1, 2))
-        rate = (ahead - two_behind) * behind - ensemble + self.settings.forcing
-        return rate * self.settings.delta_t / self.time_step
+        return rate(ensemble, self.settings.forcing) * self.settings.delta_t / self.time_step
 
     def model_error(self, fields: Floats, power: float) -> Floats:
         return self._error.times(fields, power)
 
-    def _bracket(self, locations: Floats) -> tuple[Ints, Floats]:
-        """The element at or before each location, and the fraction of the way to the next."""
-        whole, fraction = np.divmod(locations[:, 0] * self.size, 1.0)
-        return whole.astype(np.int64) % self.size, fraction
 
-
-@kernel(allocates=False)
-def _interpolate(ensemble: Floats, lower: Ints, fraction: Floats, values: Floats) -> None:
-    size = ensemble.shape[1]
-    for member in range(len(ensemble)):
-        for index in range(len(lower)):
-            upper = lower[index] + 1 if lower[index] + 1 < size else 0
-            left, right = ensemble[member, np.uint64(lower[index])], ensemble[member, np.uint64(upper)]
-            values[member, index] = (1 - fraction[index]) * left + fraction[index] * right
+def rate(ensemble: Floats, forcing: float) -> Floats:
+    """In the model's own time."""
+    ahead, behind, two_behind = (np.roll(ensemble, shift, axis=-1) for shift in (-1, 1, 2))
+    return (ahead - two_behind) * behind - ensemble + forcing
 
 
 @kernel
-def _runge_kutta(ensemble: Floats, steps: int, delta_t: float, forcing: float) -> None:
+def runge_kutta(ensemble: Floats, steps: int, delta_t: float, forcing: float) -> None:
     """Members lie end to end in blocks, for long loops. Each has two wrapped elements before it and one after."""
     members, size = ensemble.shape
     width = size + 3

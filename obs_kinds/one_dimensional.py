@@ -17,6 +17,13 @@ class RawState(ObsKind):
     types = {"RAW_STATE_VARIABLE": _STATE}
 
 
+class RawTracer(ObsKind):
+    """A tracer and its source, interpolated."""
+
+    name = "raw_tracer"
+    types = {"RAW_TRACER_CONCENTRATION": "QTY_TRACER_CONCENTRATION", "RAW_TRACER_SOURCE": "QTY_TRACER_SOURCE"}
+
+
 class StatePower(ObsKind):
     """The state raised to a power. A power that is not whole acts on the magnitude, and the sign is kept."""
 
@@ -106,4 +113,4 @@ class StateIntegral(ObsKind):
 
 @hookimpl
 def dart_py_obs_kinds() -> list[type[ObsKind]]:
-    return [RawState, StatePower, StateIntegral]
+    return [RawState, RawTracer, StatePower, StateIntegral]

@@ -1,7 +1,7 @@
 """The contract of a model interface."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -131,6 +131,13 @@ class ModelInterface(Plugin):
     def initial_state(self) -> Floats:
         """A state to start from at time 0 when no file is read."""
         raise self.lacks("initial state")
+
+    def single_instance_noise(self, members: int, normal: Callable[[int], Floats]) -> Floats | None:
+        """What `perturb_from_single_instance` adds at amplitude 1, as (members, elements); None for DART's default.
+
+        `normal(count)` gives the next standard normal values of the stream that DART's first task draws from.
+        """
+        return None
 
     def twin_network(self, times: Ints, generator: "np.random.Generator") -> ObsSequence:
         """Observations without values at these times, for `&twin_experiment_nml network = 'model'`."""

@@ -17,7 +17,7 @@ from dart_py.assimilation.forecast import StepListener, watched
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
-from dart_py.assimilation.random_numbers import perturbed_ensemble
+from dart_py.assimilation.random_numbers import DartRandom, perturbed_ensemble
 from dart_py.assimilation.windows import plan_windows
 from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.model_interface import ModelInterface
@@ -180,7 +180,10 @@ def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInte
         ensemble = read_ensemble(model.domains, inputs, settings.ens_size)
     elif model.perturbs_by_noise:
         state = read_ensemble(model.domains, inputs, 1)[0]
-        ensemble = perturbed_ensemble(state, settings.ens_size, settings.perturbation_amplitude)
+        if (noise := model.single_instance_noise(settings.ens_size, DartRandom(1).normal)) is None:
+            ensemble = perturbed_ensemble(state, settings.ens_size, settings.perturbation_amplitude)
+        else:
+            ensemble = model.checked(state + settings.perturbation_amplitude * noise)
     else:
         raise namelist.error(settings.group_name, "perturb_from_single_instance", f"it is unsupported for {model.name}")
     return Gaps(model, ensemble)
