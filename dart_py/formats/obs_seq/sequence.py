@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,9 @@ from dart_py.errors import DartError, suggestion
 from dart_py.formats.numbers import as_floats
 from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
 from dart_py.formats.obs_seq.metadata import MetadataLayout
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 IDENTITY = "IDENTITY"
 """The type name given to observations of single state elements, whose kind is minus the element's number."""
@@ -110,6 +113,19 @@ class ObsSequence:
             keys=np.arange(1, count + 1),
         )
         return sequence[np.argsort(sequence.times, kind="stable")]
+
+    @staticmethod
+    def from_dataframe(frame: "DataFrame") -> "ObsSequence":
+        """A sequence, sorted by time, from a pandas DataFrame with the columns of `to_dataframe`."""
+        from dart_py.formats.obs_seq.dataframe import from_dataframe
+
+        return from_dataframe(frame)
+
+    def to_dataframe(self) -> "DataFrame":
+        """A pandas DataFrame with a row for each observation, and NaN for missing copies."""
+        from dart_py.formats.obs_seq.dataframe import to_dataframe
+
+        return to_dataframe(self)
 
     def __len__(self) -> int:
         return len(self.kinds)
