@@ -69,6 +69,22 @@ def run_command(
             run_case(case, out, settings)
 
 
+@main.command("report")
+@click.argument("source", metavar="[DIR]", default=".", type=click.Path(path_type=Path))
+@click.option("--out", type=click.Path(path_type=Path), metavar="FILE", help="Default: DIR/report.html, if it is free.")
+@click.option("--force", is_flag=True, help="Replace that file even if this command did not write it.")
+@click.option("--plugin", "files", multiple=True, type=click.Path(path_type=Path), help="One more plugin file to load.")
+def report_command(source: Path, out: Path | None, force: bool, files: tuple[Path, ...]) -> None:
+    """Write one HTML page about a finished run, Fortran DART's included.
+
+    DIR is its work directory, by default the current one; or one observation sequence.
+    """
+    from dart_py.programs.report import write_report
+
+    with speaking():
+        write_report(source, out, files, force=force)
+
+
 @main.command("init")
 @click.argument("case")
 @click.argument("folder", required=False, type=click.Path(path_type=Path))

@@ -1,0 +1,1 @@
+"""The report of any finished run, from its files alone."""

@@ -1,0 +1,70 @@
+"""Figures made of panels, in which names from users' files stay text."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib import dates
+from matplotlib.axes import Axes
+
+from dart_py.arrays import Floats
+from dart_py.diagnostics import plots
+from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, to_date
+
+Panel = Callable[[Axes], None]
+DIVERGING = "RdBu_r"
+_AS_TEXT = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
+_STYLE: Any = {**_AS_TEXT, "font.size": 9, "axes.titlesize": 10, "timezone": "UTC"}
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c in "\n\t" else repr(c)[1:-1] for c in text)
+
+
+def panel_figure(panels: Sequence[Panel]) -> bytes:
+    """Two to a row, under one legend."""
+    rows = math.ceil(len(panels) / 2)
+    lines: dict[str, Any] = {}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = plots.new_figure(0.3 + 2.8 * rows)
+        for number, panel in enumerate(panels, 1):
+            is_alone = number == len(panels) == 1
+            panel(axes := figure.add_subplot(rows, 1 if is_alone else 2, number))
+            lines |= {label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+        if lines:
+            columns = len(lines) if len(lines) < 6 else math.ceil(len(lines) / 2)
+            figure.legend(lines.values(), lines, ncols=columns, frameon=False, loc="outside upper right")
+        return plots.png(figure)
+
+
+def time_axis(axes: Axes, times: Floats, *, vertical: bool = False) -> Floats:
+    """Labels an axis with dates, or else with days, and gives the times in its units."""
+    axis, days = axes.yaxis if vertical else axes.xaxis, times / SECONDS_PER_DAY
+    if int(days.min()) not in DATED_DAYS or int(days.max()) not in DATED_DAYS:
+        axis.set_label_text("model time (days)")
+        return days
+    axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    axis.set_label_text("time (UTC)")
+    return days + dates.date2num(to_date(0))  # type: ignore[no-untyped-call]
+
+
+def colour_limits(values: Floats, centre: float = 0.0) -> dict[str, float]:
+    """Even about the centre, so that white means no change."""
+    reach = float(np.abs(values[np.isfinite(values)] - centre).max(initial=0)) or 1.0
+    return {"vmin": centre - reach, "vmax": centre + reach}
+
+
+def unbroken(longitudes: Floats) -> Floats:
+    """Degrees, with the circle cut at the widest gap among them."""
+    ordered = np.unique(longitudes[np.isfinite(longitudes)] % 360)
+    gaps = np.diff(ordered, append=ordered[:1] + 360)
+    if gaps.max(initial=0) < 45:  # they go all round
+        return longitudes % 360
+    west = ordered[(gaps.argmax() + 1) % len(ordered)]
+    turned = longitudes % 360
+    return np.where(turned < west, turned + 360, turned) - 360 * (west >= 180)

@@ -1,0 +1,150 @@
+"""Pictures of increments and of inflation: a map, a profile and a course in time, as far as a field has them."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from dart_py.arrays import Floats
+from dart_py.diagnostics import plots
+from dart_py.diagnostics.finished_run import drawing
+from dart_py.diagnostics.finished_run.fields import Field, degrees_of
+from dart_py.diagnostics.finished_run.stages import Series
+from dart_py.formats import netcdf, packing
+from dart_py.formats.times import describe_time
+
+_MOST_TIMES_MAPPED = 100
+
+
+class Measure(NamedTuple):
+    label: str
+    neutral: float
+    """The value that means no change."""
+    summaries: Mapping[str, Callable[[Floats], Any]]
+
+
+def _root_mean_square(values: Floats) -> float:
+    return float(np.sqrt(np.mean(values**2)))
+
+
+INCREMENT = Measure("increment", 0.0, {"root mean square": _root_mean_square, "mean": np.mean})
+INFLATION = Measure("factor on the variance", 1.0, {"mean": np.mean, "greatest": np.max, "least": np.min})
+
+
+def field_picture(title: str, series: Series, measure: Measure) -> plots.Picture | None:
+    """None if the field is neutral throughout."""
+    sizes, is_dated = series.like.sizes, None not in series.times
+    latest: deque[Floats] = deque(maxlen=_MOST_TIMES_MAPPED if len(sizes) == 1 and is_dated else 1)
+    course, has_changed = [], False
+    for values in series.values():
+        latest.append(values)
+        course.append(_summary(values, measure))
+        has_changed = has_changed or bool((np.abs(values - measure.neutral) > 0).any())
+    if not has_changed:
+        return None
+    units = series.like.units
+    label = measure.label + f" ({drawing.printable(units)})" * (units not in ("", "none", "unitless", "1"))
+    times, panels = np.array(series.times, dtype=float), list[drawing.Panel]()
+    if len(latest) > 1:
+        panels.append(partial(_place_and_time, series.like, np.array(latest), times[-len(latest) :], label, measure))
+    elif len(sizes) == 1:
+        panels.append(partial(_line, series.like, latest[-1], label))
+    else:
+        layers = latest[-1].reshape(-1, *latest[-1].shape[-2:])
+        panels.append(partial(_map, series.like, layers, label, measure))
+        if len(layers) > 1:
+            panels.append(partial(_profile, list(sizes)[:-2], layers, label, measure))
+    if len(course) > 1 and is_dated:
+        panels.append(partial(_course, np.array(course), times, label, measure))
+    when = "the last time" if (last := series.times[-1]) is None else describe_time(last)
+    figures = ", ".join(f"{name} {value:.4g}" for name, value in zip(measure.summaries, course[-1], strict=True))
+    return plots.Picture(title, f"From {series.origin}. At {when}: {figures}.", drawing.panel_figure(panels))
+
+
+def _summary(values: Floats, measure: Measure) -> list[float]:
+    present = values[~np.isnan(values)]
+    return [float(summary(present)) if present.size else math.nan for summary in measure.summaries.values()]
+
+
+def _axis(field: Field, dimension: str) -> tuple[Floats, str]:
+    """A dimension's coordinate, or else its numbers from 1; and a label."""
+    with netcdf.read_netcdf(field.paths[0]) as dataset:
+        stored = dataset.variables.get(dimension)
+        if stored is not None and stored.dimensions == (dimension,) and netcdf.holds_numbers(stored):
+            values = packing.read_floats(stored)
+            if degrees_of(stored) == "east":
+                values = np.unwrap(values, period=360)
+            if (np.diff(values) > 0).all() or (np.diff(values) < 0).all():
+                return values, drawing.printable(dimension)
+    return np.arange(1.0, field.sizes[dimension] + 1), f"{drawing.printable(dimension)} (index)"
+
+
+def _line(field: Field, values: Floats, label: str, axes: Axes) -> None:
+    places, name = _axis(field, *field.sizes)
+    axes.plot(places, values, color=plots.COLOURS[0], linewidth=1)
+    axes.set(xlabel=name, ylabel=label)
+
+
+def _shade(axes: Axes, x: Floats, y: Floats, values: Floats, label: str, measure: Measure) -> None:
+    limits: Any = drawing.colour_limits(values, measure.neutral)
+    mesh = axes.pcolormesh(x, y, values, shading="nearest", cmap=drawing.DIVERGING, **limits)
+    axes.figure.colorbar(mesh, ax=axes, label=label)
+    axes.set_facecolor("0.7")  # shows where values are missing
+
+
+def _place_and_time(field: Field, values: Floats, times: Floats, label: str, measure: Measure, axes: Axes) -> None:
+    places, name = _axis(field, *field.sizes)
+    _shade(axes, places, drawing.time_axis(axes, times, vertical=True), values, label, measure)
+    axes.set(xlabel=name, title=f"The last {len(times)} times")
+
+
+def _map(field: Field, layers: Floats, label: str, measure: Measure, axes: Axes) -> None:
+    """Of the layer that is furthest from neutral."""
+    *upper, rows, columns = field.sizes
+    layer = int(np.nansum((layers - measure.neutral) ** 2, axis=(1, 2)).argmax())
+    (x, x_name), (y, y_name) = _axis(field, columns), _axis(field, rows)
+    _shade(axes, x, y, layers[layer], label, measure)
+    _graticule(axes, field, x, y, (rows, columns))
+    indices = np.unravel_index(layer, [field.sizes[name] for name in upper] or [1])
+    where = "".join(f", {drawing.printable(name)} {index + 1}" for name, index in zip(upper, indices, strict=False))
+    axes.set(xlabel=x_name, ylabel=y_name, title=f"The last time{where}")
+
+
+def _graticule(axes: Axes, field: Field, x: Floats, y: Floats, dimensions: tuple[str, str]) -> None:
+    """A curved grid is drawn by its indices, which suits any projection, with meridians and parallels over it."""
+    with netcdf.read_netcdf(field.paths[0]) as dataset:
+        found = {
+            degrees_of(stored): stored
+            for stored in dataset.variables.values()
+            if stored.dimensions[-2:] == dimensions and stored.size == len(x) * len(y) and degrees_of(stored)
+        }
+        for way, stored in found.items():
+            degrees = packing.read_floats(stored).reshape(len(y), len(x))
+            if way == "east":
+                degrees = drawing.unbroken(degrees)
+                for axis in (0, 1):  # round a pole there is a seam, wherever the circle is cut
+                    degrees[np.abs(np.diff(degrees, axis=axis, append=np.nan)) > 180] = np.nan
+            if np.isfinite(degrees).any() and np.nanmax(degrees) > np.nanmin(degrees):
+                lines = axes.contour(x, y, degrees, 4, colors="0.35", linewidths=0.4, linestyles="-")
+                axes.clabel(lines, fmt=f"%g°{way[0].upper()}", fontsize=7)
+
+
+def _profile(dimensions: list[str], layers: Floats, label: str, measure: Measure, axes: Axes) -> None:
+    summaries = np.array([_summary(layer, measure) for layer in layers]).T
+    for name, values, colour in zip(measure.summaries, summaries, plots.COLOURS, strict=False):
+        axes.plot(values, np.arange(1, len(layers) + 1), color=colour, marker="o", markersize=2, label=name)
+    axes.set(xlabel=label, ylabel=f"{drawing.printable(', '.join(dimensions))} (index)", title="By level")
+    axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    axes.locator_params("x", nbins=5)
+
+
+def _course(course: Floats, times: Floats, label: str, measure: Measure, axes: Axes) -> None:
+    times = drawing.time_axis(axes, times)
+    for name, values, colour in zip(measure.summaries, course.T, plots.COLOURS, strict=False):
+        axes.plot(times, values, color=colour, linewidth=1, label=name)
+    axes.set(ylabel=label, title="Over time")
