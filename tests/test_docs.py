@@ -42,6 +42,7 @@ def run_examples(page, folder, python_path=""):
     "page",
     [
         "python.md",
+        "report.md",
         "plugins.md",
         "twin_experiments.md",
         "own_files.md",

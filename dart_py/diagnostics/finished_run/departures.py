@@ -101,7 +101,7 @@ def _columns(sequence: ObsSequence) -> dict[str, Floats]:
 def _has_prior(final: ObsSequence, folder: RunFolder) -> bool:
     names = _columns(final[:0])
     lacks = {
-        "prior ensemble mean": "no bias, error or spread: it is not an output of filter",
+        "prior ensemble mean": "there is no bias, error or spread: it is not an output of filter",
         "posterior ensemble mean": "only the prior is scored. compute_posterior = .true. writes it",
         "prior ensemble member 1": "there are no rank histograms. num_output_obs_members writes members",
         DART_QC_NAME.lower(): "every observation that has a prior is counted",

@@ -17,7 +17,7 @@ from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, to_date
 Panel = Callable[[Axes], None]
 DIVERGING = "RdBu_r"
 _AS_TEXT = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
-_STYLE: Any = {**_AS_TEXT, "font.size": 9, "axes.titlesize": 10, "timezone": "UTC"}
+_STYLE: Any = {**_AS_TEXT, "font.size": 9, "axes.titlesize": 10, "axes.formatter.limits": (-3, 5)}
 
 
 def printable(text: str) -> str:
@@ -31,9 +31,9 @@ def panel_figure(panels: Sequence[Panel]) -> bytes:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = plots.new_figure(0.3 + 2.8 * rows)
-        for number, panel in enumerate(panels, 1):
-            is_alone = number == len(panels) == 1
-            panel(axes := figure.add_subplot(rows, 1 if is_alone else 2, number))
+        grid = figure.add_gridspec(rows, 2, hspace=0.06, wspace=0.05)
+        for number, panel in enumerate(panels):
+            panel(axes := figure.add_subplot(grid[number]))
             lines |= {label: line for line, label in zip(*axes.get_legend_handles_labels(), strict=True)}
         if lines:
             columns = len(lines) if len(lines) < 6 else math.ceil(len(lines) / 2)
@@ -47,13 +47,16 @@ def time_axis(axes: Axes, times: Floats, *, vertical: bool = False) -> Floats:
     if int(days.min()) not in DATED_DAYS or int(days.max()) not in DATED_DAYS:
         axis.set_label_text("model time (days)")
         return days
-    axis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
-    axis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    calendar: Any = dates  # it has no annotations
+    span = np.ptp(days)
+    form = "%Y-%m-%d" if span > 10 else "%H:%M\n%Y-%m-%d" if span > 0.01 else "%H:%M:%S\n%Y-%m-%d"
+    axis.set_major_locator(calendar.AutoDateLocator("UTC", minticks=2, maxticks=5))
+    axis.set_major_formatter(calendar.DateFormatter(form, "UTC"))
     axis.set_label_text("time (UTC)")
-    return days + dates.date2num(to_date(0))  # type: ignore[no-untyped-call]
+    return days + calendar.date2num(to_date(0))
 
 
-def colour_limits(values: Floats, centre: float = 0.0) -> dict[str, float]:
+def colour_limits(values: Floats, centre: float = 0.0) -> dict[str, Any]:
     """Even about the centre, so that white means no change."""
     reach = float(np.abs(values[np.isfinite(values)] - centre).max(initial=0)) or 1.0
     return {"vmin": centre - reach, "vmax": centre + reach}

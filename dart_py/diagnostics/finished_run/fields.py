@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.errors import DartError
 from dart_py.formats import netcdf, packing, time_axis
 from dart_py.formats.times import SECONDS_PER_DAY, from_date
 
@@ -49,6 +50,11 @@ class Field(NamedTuple):
                 total = read(first, number)
                 for path in self.paths[1:]:  # one at a time, since members may outnumber the files allowed open
                     with netcdf.read_netcdf(path) as dataset:
+                        if (
+                            getattr(dataset.variables.get(self.stored_name), "shape", ())
+                            != first[self.stored_name].shape
+                        ):
+                            raise DartError(f"{path}: it has no {self.stored_name} like that of {self.paths[0]}.")
                         total += read(dataset, number)
                 yield total / len(self.paths)
 

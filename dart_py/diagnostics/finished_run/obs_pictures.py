@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -58,12 +59,14 @@ def bins(values: Floats | Ints, rows: Ints, most: int) -> list[Ints]:
     return [rows[numbers == number] for number in np.unique(numbers)]
 
 
-def _curves(record: TypeRecord, groups: list[Ints]) -> Iterator[tuple[list[float], dict[str, object]]]:
+def _curves(record: TypeRecord, groups: list[Ints]) -> Iterator[tuple[list[float], dict[str, Any]]]:
     for (side, departures), colour in zip(record.sides.items(), plots.COLOURS, strict=False):
         scores = [departures.scores(rows) for rows in groups]
         for field, (label, line) in _LINES.items():
-            style = {"color": colour, "linestyle": line, "linewidth": 1.2, "marker": "o", "markersize": 2}
-            yield [getattr(each, field) for each in scores], {"label": f"{side} {label}", **style}
+            values = [getattr(each, field) for each in scores]
+            marker = "o" if len(values) <= _MOST_LAYERS or np.isnan(values).any() else ""  # a lone point has no line
+            style = {"color": colour, "linestyle": line, "linewidth": 1.2, "marker": marker, "markersize": 2}
+            yield values, {"label": f"{side} {label}", **style}
 
 
 def _times(axes: Axes, record: TypeRecord, spans: list[Ints]) -> Floats:
@@ -74,7 +77,7 @@ def _scores_over_time(record: TypeRecord, spans: list[Ints], axes: Axes) -> None
     times = _times(axes, record, spans)
     axes.axhline(0, color="0.8", linewidth=0.8)
     for values, style in _curves(record, spans):
-        axes.plot(times, values, **style)  # type: ignore[arg-type]
+        axes.plot(times, values, **style)
     axes.set_title("Over time")
 
 
@@ -84,7 +87,7 @@ def _counts_over_time(record: TypeRecord, spans: list[Ints], axes: Axes) -> None
     if record.sides:
         used = [record.sides["prior"].scores(rows).used for rows in spans]
         axes.plot(times, used, "+", color=plots.COLOURS[2], markersize=4, label="used")
-    axes.set(title="Observations behind each point", ylim=(0, 1.1 * max(map(len, spans))))
+    axes.set(title="Observations behind each point", ylim=np.array([-0.05, 1.1]) * max(map(len, spans)))
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
 
@@ -93,9 +96,10 @@ def _scores_by_level(record: TypeRecord, layers: list[Ints], code: Vertical, axe
     levels = [factor * record.sequence.locations[rows, 2].mean() for rows in layers]
     axes.axvline(0, color="0.8", linewidth=0.8)
     for values, style in _curves(record, layers):
-        axes.plot(values, levels, **style)  # type: ignore[arg-type]
+        axes.plot(values, levels, **style)
     axes.set(title="By level", ylabel=label)
     axes.yaxis.set_inverted(code == Vertical.PRESSURE)
+    axes.locator_params("x", nbins=5)
     counts = axes.secondary_yaxis("right")
     counts.set_yticks(levels, [str(len(rows)) for rows in layers], fontsize=7)
     counts.set_ylabel("used")
@@ -103,6 +107,7 @@ def _scores_by_level(record: TypeRecord, layers: list[Ints], code: Vertical, axe
 
 def _ranks(ranks: Ints, axes: Axes) -> None:
     plots.draw_ranks(axes, ranks)
+    axes.lines[-1].set(color="black", linestyle="-", linewidth=1)  # orange dashes mean the posterior here
     axes.set(title="Rank histogram", xlabel="rank among the prior members, with error added", ylabel="count")
     axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
 
@@ -115,7 +120,13 @@ def _places(record: TypeRecord, axes: Axes) -> None:
     counts, sums = (np.bincount(owners.ravel(), each) for each in (~np.isnan(errors), np.nan_to_num(errors)))
     used, size = counts > 0, float(np.clip(6000 / len(sites), 2, 30))
     biases = sums[used] / counts[used]
-    crosses = {"marker": "x", "color": "0.4", "s": size, "linewidths": 0.7, "label": "site with none used"}
+    crosses: dict[str, Any] = {
+        "marker": "x",
+        "color": "0.4",
+        "s": size,
+        "linewidths": 0.7,
+        "label": "site with none used",
+    }
     if not record.sides:
         crosses["label"] = "site"
     if sites.shape[1] == 1 or sequence.location_kind == "loc1c":
@@ -129,9 +140,14 @@ def _places(record: TypeRecord, axes: Axes) -> None:
         names = ("longitude", "latitude") if is_sphere else ("first coordinate", "second coordinate")
         axes.set(xlabel=names[0], ylabel=names[1])
         if used.any():
-            style = {"cmap": drawing.DIVERGING, "edgecolors": "0.3", "linewidths": size / 80, "zorder": 2}
-            dots = axes.scatter(x[used], y[used], size, biases, **style, **drawing.colour_limits(biases))  # type: ignore[arg-type]
+            style: dict[str, Any] = {
+                "cmap": drawing.DIVERGING,
+                "edgecolors": "0.3",
+                "linewidths": size / 80,
+                "zorder": 2,
+            }
+            dots = axes.scatter(x[used], y[used], size, biases, **style, **drawing.colour_limits(biases))
             axes.figure.colorbar(dots, ax=axes, label="prior bias")
     if not used.all():
-        axes.scatter(x[~used], y[~used], **crosses)  # type: ignore[arg-type]
+        axes.scatter(x[~used], y[~used], **crosses)
     axes.set_title("By site")

@@ -83,7 +83,7 @@ def _fields(what: str, where: str, fields: Sequence[Series], measure: Measure, f
         try:
             picture = field_picture(title, series, measure)
         except DartError as problem:
-            folder.note(f"{title} left out: {problem}")
+            folder.note(f"{title}: left out. {problem}")
             continue
         if picture:
             yield section(picture)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from dart_py.arrays import Floats
@@ -15,6 +16,7 @@ from dart_py.diagnostics import plots
 from dart_py.diagnostics.finished_run import drawing
 from dart_py.diagnostics.finished_run.fields import Field, degrees_of
 from dart_py.diagnostics.finished_run.stages import Series
+from dart_py.errors import DartError
 from dart_py.formats import netcdf, packing
 from dart_py.formats.times import describe_time
 
@@ -33,7 +35,7 @@ def _root_mean_square(values: Floats) -> float:
 
 
 INCREMENT = Measure("increment", 0.0, {"root mean square": _root_mean_square, "mean": np.mean})
-INFLATION = Measure("factor on the variance", 1.0, {"mean": np.mean, "greatest": np.max, "least": np.min})
+INFLATION = Measure("inflation factor", 1.0, {"mean": np.mean, "greatest": np.max, "least": np.min})
 
 
 def field_picture(title: str, series: Series, measure: Measure) -> plots.Picture | None:
@@ -45,6 +47,8 @@ def field_picture(title: str, series: Series, measure: Measure) -> plots.Picture
         latest.append(values)
         course.append(_summary(values, measure))
         has_changed = has_changed or bool((np.abs(values - measure.neutral) > 0).any())
+    if np.isnan(course).all():
+        raise DartError(f"No value is present in {series.origin}.")
     if not has_changed:
         return None
     units = series.like.units
@@ -91,9 +95,11 @@ def _line(field: Field, values: Floats, label: str, axes: Axes) -> None:
 
 
 def _shade(axes: Axes, x: Floats, y: Floats, values: Floats, label: str, measure: Measure) -> None:
-    limits: Any = drawing.colour_limits(values, measure.neutral)
+    limits = drawing.colour_limits(values, measure.neutral)
     mesh = axes.pcolormesh(x, y, values, shading="nearest", cmap=drawing.DIVERGING, **limits)
-    axes.figure.colorbar(mesh, ax=axes, label=label)
+    bar = axes.figure.colorbar(mesh, ax=axes, label=label)
+    if measure.neutral and (present := values[np.isfinite(values)]).size and (present != measure.neutral).any():
+        bar.ax.set_ylim(present.min(initial=measure.neutral), present.max(initial=measure.neutral))
     axes.set_facecolor("0.7")  # shows where values are missing
 
 
@@ -131,7 +137,8 @@ def _graticule(axes: Axes, field: Field, x: Floats, y: Floats, dimensions: tuple
                     degrees[np.abs(np.diff(degrees, axis=axis, append=np.nan)) > 180] = np.nan
             if np.isfinite(degrees).any() and np.nanmax(degrees) > np.nanmin(degrees):
                 lines = axes.contour(x, y, degrees, 4, colors="0.35", linewidths=0.4, linestyles="-")
-                axes.clabel(lines, fmt=f"%g°{way[0].upper()}", fontsize=7)
+                for text in axes.clabel(lines, fmt=f"%g°{way[0].upper()}", fontsize=7, colors="black"):
+                    text.set_path_effects([withStroke(linewidth=2, foreground="white")])
 
 
 def _profile(dimensions: list[str], layers: Floats, label: str, measure: Measure, axes: Axes) -> None:
