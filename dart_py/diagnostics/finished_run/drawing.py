@@ -7,7 +7,6 @@ from typing import Any
 
 import matplotlib
 import numpy as np
-from matplotlib import dates
 from matplotlib.axes import Axes
 
 from dart_py.arrays import Floats
@@ -16,6 +15,11 @@ from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, to_date
 
 Panel = Callable[[Axes], None]
 DIVERGING = "RdBu_r"
+_TICK_SECONDS = (
+    *(unit * count for unit in (1, 60) for count in (1, 2, 5, 10, 15, 30)),
+    *(3600 * hours for hours in (1, 2, 3, 6, 12)),
+    *(SECONDS_PER_DAY * 2**power for power in range(20)),
+)
 _AS_TEXT = {"text.parse_math": False, "text.usetex": False, "axes.formatter.use_mathtext": False}
 _STYLE: Any = {**_AS_TEXT, "font.size": 9, "axes.titlesize": 10, "axes.formatter.limits": (-3, 5)}
 
@@ -42,18 +46,19 @@ def panel_figure(panels: Sequence[Panel]) -> bytes:
 
 
 def time_axis(axes: Axes, times: Floats, *, vertical: bool = False) -> Floats:
-    """Labels an axis with dates, or else with days, and gives the times in its units."""
+    """Labels an axis with dates, or else with days, and gives the times in days."""
     axis, days = axes.yaxis if vertical else axes.xaxis, times / SECONDS_PER_DAY
     if int(days.min()) not in DATED_DAYS or int(days.max()) not in DATED_DAYS:
         axis.set_label_text("model time (days)")
         return days
-    calendar: Any = dates  # it has no annotations
-    span = np.ptp(days)
-    form = "%Y-%m-%d" if span > 10 else "%H:%M\n%Y-%m-%d" if span > 0.01 else "%H:%M:%S\n%Y-%m-%d"
-    axis.set_major_locator(calendar.AutoDateLocator("UTC", minticks=2, maxticks=5))
-    axis.set_major_formatter(calendar.DateFormatter(form, "UTC"))
+    # Three ticks at most, on round times: a panel has room for no more dates.
+    first, last = int(times.min()), int(times.max())
+    step = next(step for step in _TICK_SECONDS if last // step - (first - 1) // step <= 3)
+    ticks = np.arange(-(-first // step) * step, last + 1, step)
+    form = "%H:%M:%S\n" if step < 60 else "%H:%M\n" if step < SECONDS_PER_DAY else ""
+    axis.set_ticks(ticks / SECONDS_PER_DAY, [to_date(tick).strftime(f"{form}%Y-%m-%d") for tick in ticks])
     axis.set_label_text("time (UTC)")
-    return days + calendar.date2num(to_date(0))
+    return days
 
 
 def colour_limits(values: Floats, centre: float = 0.0) -> dict[str, Any]:

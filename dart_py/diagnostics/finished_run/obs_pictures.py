@@ -70,7 +70,10 @@ def _curves(record: TypeRecord, groups: list[Ints]) -> Iterator[tuple[list[float
 
 
 def _times(axes: Axes, record: TypeRecord, spans: list[Ints]) -> Floats:
-    return drawing.time_axis(axes, np.array([record.sequence.times[rows].mean() for rows in spans]))
+    days = drawing.time_axis(axes, np.array([record.sequence.times[rows].mean() for rows in spans]))
+    margin = 0.04 * np.ptp(days)
+    axes.set_xlim(days[0] - margin, days[-1] + margin)  # also where only one time has scores
+    return days
 
 
 def _scores_over_time(record: TypeRecord, spans: list[Ints], axes: Axes) -> None:

@@ -117,7 +117,9 @@ def _map(field: Field, layers: Floats, label: str, measure: Measure, axes: Axes)
     _shade(axes, x, y, layers[layer], label, measure)
     _graticule(axes, field, x, y, (rows, columns))
     indices = np.unravel_index(layer, [field.sizes[name] for name in upper] or [1])
-    where = "".join(f", {drawing.printable(name)} {index + 1}" for name, index in zip(upper, indices, strict=False))
+    where = "".join(
+        f", {drawing.printable(name)} index {index + 1}" for name, index in zip(upper, indices, strict=False)
+    )
     axes.set(xlabel=x_name, ylabel=y_name, title=f"The last time{where}")
 
 
