@@ -4,6 +4,8 @@ from pathlib import Path
 
 from dart_py.formats.namelist_group import Key, NamelistGroup, keys_of, spell
 from dart_py.plugins import Registry
+from dart_py.programs.catalogue import ABSENT
+from dart_py.programs.cli import main
 from dart_py.programs.preparation import FILTER_GROUPS, SHARED_GROUPS
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.obs_diag import CircleDiagSettings, SphereDiagSettings
@@ -15,13 +17,25 @@ from model_interfaces.model_error import ModelErrorSettings
 
 PAGE = Path(__file__).with_name("namelist.md")
 INTRODUCTION = """\
-# Namelist reference
+# Programs and namelist keys
 
 `python docs/make_namelist_reference.py` writes this page from the declarations in the code.
 
 A key marked *no effect* changes no result, and the log says so if you set it. One marked *unsupported* stops the run
-unless it has its default. The rest of DART's keys work as they do there.
+unless it has its default. The rest of DART's keys work as they do there. The keys of a program that is unsupported
+are all unsupported, and its group is not read. So are those of DART's other models and location modules, of its observation
+converters, and of its forward operators' own groups, such as `&obs_def_ocean_nml`.
 """
+
+
+def programs() -> str:
+    rows = {
+        name: ("supported", "", each.get_short_help_str(120)) for name, each in main.commands.items() if not each.hidden
+    }
+    for name, advice, group, support in ABSENT:
+        rows[name] = f"*{support}*", "" if group == "-" else f"`&{group or name + '_nml'}`", advice
+    lines = (f"| `{name}` | {' | '.join(cells)} |" for name, cells in sorted(rows.items()))
+    return "\n".join(["## Programs", "", "| `dart-py ...` | | Group not read | |", "|---|---|---|---|", *lines]) + "\n"
 
 
 def row(key: Key) -> str:
@@ -52,7 +66,7 @@ def page() -> str:
         *map(section, (ObsSequenceToolSettings, ObsSeqToNetcdfSettings, ScheduleSettings)),
         section(FillInflationRestartSettings),
     ]
-    return "\n".join([INTRODUCTION, *sections])
+    return "\n".join([INTRODUCTION, programs(), *sections])
 
 
 if __name__ == "__main__":

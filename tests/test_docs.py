@@ -50,6 +50,10 @@ def run_examples(page, folder, python_path=""):
         "var3d.md",
         "time_offsets.md",
         "tools.md",
+        "letkf.md",
+        "particle_filters.md",
+        "forcing_smoother.md",
+        "filter_options.md",
     ],
 )
 def test_examples_run(page, tmp_path):

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from dart_py.programs.catalogue import ANSWERS
 from dart_py.programs.console import speaking
 from dart_py.programs.tools.commands import TOOLS
 
@@ -18,7 +19,7 @@ _plugin_files = click.option(
 )
 
 
-@click.group(commands=TOOLS, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(commands=[*TOOLS, *ANSWERS], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="dart-py-da", prog_name="dart-py")
 def main() -> None:
     """Ensemble data assimilation in DART's work directories."""

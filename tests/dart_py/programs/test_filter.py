@@ -220,3 +220,8 @@ def test_progress_is_a_bar_on_a_terminal_and_lines_in_a_log(case, command):
     os.close(device)
     assert "/8" in shown
     assert "cycle 8 of 8" not in shown
+
+
+def test_darts_other_programs_say_what_they_are(command, refusal):
+    assert "preprocess has no effect" in command("preprocess").output
+    assert "obs_loop is unsupported. Use" in refusal("obs_loop")
