@@ -23,8 +23,8 @@ INTRODUCTION = """\
 
 A key marked *no effect* changes no result, and the log says so if you set it. One marked *unsupported* stops the run
 unless it has its default. The rest of DART's keys work as they do there. The keys of a program that is unsupported
-are all unsupported, and its group is not read. So are those of DART's other models and location modules, of its observation
-converters, and of its forward operators' own groups, such as `&obs_def_ocean_nml`.
+are all unsupported, and its group is not read. So are those of DART's other models and location modules, of
+its observation converters, and of its forward operators' own groups, such as `&obs_def_ocean_nml`.
 """
 
 

@@ -15,7 +15,7 @@ import dart_py
 from support import ROOT
 
 DOCS = ROOT / "docs"
-BLOCK = re.compile(r"^```(sh|python|fortran(?= file))(?: file=(\S+))?\n(.*?)^```", re.M | re.S)
+BLOCK = re.compile(r"^```(sh|python|(?:fortran|text)(?= file))(?: file=(\S+))?\n(.*?)^```", re.M | re.S)
 
 
 def run_examples(page, folder, python_path=""):
