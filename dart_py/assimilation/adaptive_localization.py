@@ -14,7 +14,9 @@ from dart_py.threads import share
 def count_in_reach(geometry: Geometry, others: Floats, locations: Floats, cutoffs: Floats, scales: Floats) -> Ints:
     """For each of `locations`, how many of `others` are within twice its cutoff, or just at that."""
     tiles, origins = make_tiles(geometry, others), make_origins(geometry, locations, scales)
-    counts, inclusive = np.zeros(len(locations), dtype=np.int64), np.nextafter(cutoffs, np.inf)
+    # Levels are often just that far apart, and here they are normalized before they are subtracted.
+    inclusive = cutoffs * (1 + 1e-12) if geometry.spherical else np.nextafter(cutoffs, np.inf)
+    counts = np.zeros(len(locations), dtype=np.int64)
 
     def count(start: int, stop: int) -> None:
         _count(tiles, origins, inclusive, start, stop, np.empty(tile_count(tiles), dtype=np.int64), counts)
@@ -25,9 +27,7 @@ def count_in_reach(geometry: Geometry, others: Floats, locations: Floats, cutoff
 
 def adapted_cutoffs(cutoffs: Floats, counts: Ints, threshold: int, floor: float) -> Floats:
     """The area in reach falls in proportion, as in DART, in any number of dimensions."""
-    return np.where(
-        counts > threshold, np.maximum(cutoffs * np.sqrt(threshold / np.maximum(counts, 1)), floor), cutoffs
-    )
+    return np.minimum(cutoffs, np.maximum(cutoffs * np.sqrt(threshold / np.maximum(counts, 1)), floor))
 
 
 @kernel(allocates=False)

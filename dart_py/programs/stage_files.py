@@ -32,6 +32,8 @@ class StageFiles:
         """`final_paths` has, for each domain, one file a member or a single file."""
         single_precision = namelist.read(StateVectorIoSettings).single_precision_output
         self._inflations = inflations
+        # DART would restart from -888888 as if it were a factor.
+        self._masks_inflation = not any(layout.writes_darts_missing for layout in domains.layouts)
         self._moments = ["mean"] * settings.output_mean + ["sd"] * settings.output_sd
         self._members: dict[str, int] = {}
         self._series: dict[str, SeriesFile] = {}
@@ -75,10 +77,11 @@ class StageFiles:
             present = ensemble if all_finite(ensemble) else ensemble[~np.isnan(ensemble).all(axis=1)]
             self._series[stage].append(time, ensemble[: self._members[stage]], self._moments_of(present))
             return
-        copies = self._moments_of(ensemble)
+        copies = {name: gaps.masked(field) for name, field in self._moments_of(ensemble).items()}
         for inflation in self._inflations:
-            copies |= inflation.copies
-        copies = {name: gaps.masked(field) for name, field in copies.items()}
+            copies |= {
+                name: gaps.masked(each) if self._masks_inflation else each for name, each in inflation.copies.items()
+            }
         if stage in self._series:
             self._series[stage].append(time, gaps.first_members(ensemble, self._members[stage]), copies)
             return

@@ -40,7 +40,7 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
     convert_all_state_verticals_first: bool = key(
         False, "WRF: convert each element's own level, and not as if it were an observation's."
     )
-    close_obs_caching: bool = key(True, "Tunes DART's neighbour search.", support="no effect")
+    close_obs_caching: bool = key(True, "The answers are always DART's without it.", support="no effect")
     distribute_mean: bool = key(False, "Tunes DART's use of memory.", support="no effect")
     print_every_nth_obs: int = key(0, "More log lines.", support="no effect")
 
@@ -113,7 +113,7 @@ class RegFactorSettings(NamelistGroup, name="reg_factor_nml"):
 
 
 class ProbitTransformSettings(NamelistGroup, name="probit_transform_nml"):
-    fix_bound_violations: bool = key(False, "Put members that are up to 1e-12 beyond a bound on it.")
+    fix_bound_violations: bool = key(False, "Put members that are beyond a bound by rounding on it.")
     use_logit_instead_of_probit: bool = key(False, "Transform quantiles by the logit.")
     do_inverse_check: bool = key(False, "A self-test of DART's.", support="no effect")
 

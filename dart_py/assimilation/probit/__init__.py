@@ -1,6 +1,7 @@
 """Probit transforms, by quantity, as the QCEFF table chooses them."""
 
 import contextlib
+import logging
 from collections.abc import Callable, Iterator, Mapping
 from itertools import accumulate
 
@@ -11,10 +12,13 @@ from dart_py.assimilation.probit.distributions import DISTRIBUTIONS, Distributio
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
-from dart_py.formats.qceff_table import QceffChoice, read_qceff_table
+from dart_py.formats.qceff_table import STATE, QceffChoice, read_qceff_table
 from dart_py.settings.assimilation import AlgorithmInfoSettings, KdeSettings, ProbitTransformSettings
 
-_ROUNDING = 1e-12  # the most that fix_bound_violations mends, as in DART
+log = logging.getLogger(__name__)
+
+# What fix_bound_violations mends: DART's limit; or this share of the bound, as files round to single precision.
+_ROUNDING, _SINGLE_ROUNDING = 1e-12, 1.2e-7
 
 
 def qceff_choices(namelist: Namelist, section: str) -> dict[str, QceffChoice]:
@@ -38,6 +42,8 @@ class Transforms:
                 raise DartError(f"{choice.place}: there is no distribution {choice.method}.{hint}")
             if kind is Uniform and not np.isfinite(choice.bounds).all():
                 raise DartError(f"{choice.place}: {choice.method} needs both bounds.")
+            if kind is Distribution and np.isfinite(choice.bounds).any() and section == STATE:
+                log.info(f"{choice.place}: bounds have no effect on {choice.method}.")
             if kind is not Distribution:
                 order = namelist.read(KdeSettings).quadrature_order
                 self.by_quantity[quantity] = kind(choice.bounds, logit=self.logit, order=order)
@@ -49,9 +55,12 @@ class Transforms:
             return
         nearest = values.clip(lower, upper)
         excess = np.abs(values - nearest) * (np.ptp(values, axis=0) > 0)
-        mendable = _ROUNDING * (self._settings.fix_bound_violations and distribution.own_bounds is None)
-        for member, column in np.argwhere(excess > mendable)[:1].tolist():
-            advice = " fix_bound_violations mends rounding." * bool(excess.max() <= _ROUNDING and not mendable)
+        is_rounding = excess <= np.maximum(_ROUNDING, _SINGLE_ROUNDING * np.abs(nearest)) * (
+            not distribution.own_bounds
+        )
+        faulty = ~is_rounding if self._settings.fix_bound_violations else excess > 0
+        for member, column in np.argwhere(faulty)[:1].tolist():
+            advice = " fix_bound_violations mends rounding." * bool(is_rounding.all())
             raise DartError(
                 f"Member {member + 1} of {name_column(column)} is {float(values[member, column])!r}, outside the "
                 f"range of its {distribution.name}, from {lower:.6g} to {upper:.6g}.{advice}"
@@ -68,6 +77,13 @@ class StateTransforms(Transforms):
             for at, variable in enumerate(model.variables)
             if variable.quantity in self.by_quantity
         ]
+        for variable in (
+            each for each in model.variables if each.quantity in self.by_quantity and each.units != "none"
+        ):
+            if np.isfinite(
+                [self.by_quantity[variable.quantity].lower, self.by_quantity[variable.quantity].upper]
+            ).any():
+                log.info(f"The QCEFF table's bounds on {variable.name} are taken in its own units, {variable.units}.")
 
     @contextlib.contextmanager
     def in_probits(self, ensemble: Floats) -> Iterator[None]:

@@ -65,10 +65,10 @@ class TemperingOptions:
         columns = [self._quantities.get(variable.quantity, 0) for variable in model.variables]
         self._elements = np.repeat(columns, [variable.size * bool(pairs) for variable in model.variables])
         held = {variable.quantity for variable in model.variables}
-        if idle := [quantity for quantity in self._quantities if quantity not in held]:
-            log.info(
-                f"{tools.obs_impact_filename}: the state has no {', '.join(idle)}.{suggestion(idle[0], held, 0.85)}"
-            )
+        for quantity in (quantity for quantity in self._quantities if quantity not in held):
+            hint = suggestion(quantity, held, 0.85)
+            level = logging.WARNING if hint else logging.INFO
+            log.log(level, f"{tools.obs_impact_filename}: the state has no {quantity}.{hint}")
         self._is_needed = bool(pairs or self._table.size or self.groups > 1)
 
     def of(self, window: WindowPriors) -> Tempering | None:
@@ -110,12 +110,12 @@ def temper(tempering: Tempering, position: int, rows: int, weight: float, slopes
 
     `squares` has for each row the sum of the element's squared anomalies in its group. It becomes the correlations.
     """
-    total = own = 0.0
+    groups, explained, total, own = tempering.norms.shape[1], 0.0, 0.0, 0.0
     for row in range(rows):
         squares[row] = slopes[row] / math.sqrt(squares[row]) if squares[row] > 0 else 0.0
-        if tempering.table.shape[1]:
-            slopes[row] *= correction(squares[row], tempering.table)
-    groups = tempering.norms.shape[1]
+        explained += squares[row] ** 2
+    for row in range(rows if tempering.table.shape[1] else 0):  # several predictors go by their multiple correlation
+        slopes[row] *= correction(math.sqrt(explained) if rows > groups else squares[row], tempering.table)
     if groups == 1:
         return weight
     for group in range(groups):  # Anderson (2007): the slopes are believed as far as the groups agree

@@ -144,6 +144,8 @@ class Turns:
         for first in range(0, len(prior), size):
             before, after = prior[first : first + size], posterior[first : first + size]
             if (least := before.min()) == (greatest := before.max()):
+                if isinstance(distribution, RankHistogram):  # as in DART, no group then takes the observation
+                    return np.zeros(len(prior)), np.zeros(len(prior))
                 continue
             if least < recipe.bounds[0] or greatest > recipe.bounds[1]:
                 raise self.beyond_bounds(position)

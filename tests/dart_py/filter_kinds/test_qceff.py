@@ -188,9 +188,30 @@ def test_allow_missing_clm(case, command, refusal):
         prior = np.asarray(dataset["state"][0])
     dart_py.ObsSequence.from_arrays([RAW] * 2, [10.5 / 40, 12.5 / 40], 1.0, [1.0, 1.0]).write("obs_seq.out")
     assert "missing" in refusal("filter")
-    set_keys(folder, "filter", allow_missing_clm=".true.")
+    set_keys(folder, "filter", allow_missing_clm=".true.", inf_flavor="2, 0", inf_initial="1.1, 1")
     command("filter")
+    assert (variable("filter_output.nc", "state_priorinf_mean") == 1.1).all()
     posterior = variable("filter_output.nc", "state")[0]
     np.testing.assert_array_equal(posterior[:, 10], prior[: len(posterior), 10])
     assert (posterior[:, 11] != prior[: len(posterior), 11]).all()
     assert dart_py.read_obs_seq("obs_seq.final").column("DART quality control").tolist() == [4, 0]
+
+
+def test_sampling_error_correction_spares_what_predictors_explain_wholly(tmp_path, monkeypatch):
+    class Pair(dart_py.ObsKind):
+        name, types = "pair", {"PAIR": "QTY_STATE_VARIABLE"}
+
+        def predictors(self, ensemble, observations):
+            return ensemble[:, [0, 1]].T[None]
+
+        def first_step(self, prior, observation):
+            return prior + np.array([[1.0], [-0.5]])
+
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    prior, report = prior_ensemble(), dart_py.ObsSequence.from_arrays(["PAIR"], [0.0], 1.0, [5.0])
+    tools = {"sampling_error_correction": True, "cutoff": 1e9}
+    change = (
+        dart_py.analyse(dart_py.load_model("lorenz_96"), prior, report, plugins=[Pair], assim_tools=tools).ensemble
+        - prior
+    )
+    np.testing.assert_allclose(change[:, :2], np.tile([1, -0.5], (10, 1)), atol=1e-9)
