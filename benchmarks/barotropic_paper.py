@@ -1,6 +1,7 @@
 """Run the experiments of Browne (2016) on a smaller grid, and print the table of errors.
 
-Localization lengths are the paper's in grid cells, as the model's error is. A run that is finished is not repeated.
+Localization lengths are the paper's in grid cells, as the model's error is, but for network 2's, which is too wide on
+the smaller grid. A run that is finished is not repeated.
 """
 
 import argparse
@@ -17,7 +18,7 @@ from dart_py.threads import thread_count
 from wind_direction_paper import dart_py
 
 KINDS = ("letkf", "letks_nudging", "ewpf_letks", "ewpf", "nudging", "free_run")
-LENGTHS = {1: 0.005, 2: 0.02, 3: 0.007}  # Table 1, at 512 points
+LENGTHS = {1: 0.005, 2: 0.01125, 3: 0.007}  # at 512 points. Table 1 has 0.02 for network 2
 KEPT_AFTER_LETKS = {1: 0.75, 2: 0.25, 3: 0.5}  # section 5.5.4
 SCORES = ("posterior_rmse", "observed_rmse", "unobserved_rmse", "forecast_rmse", "posterior_spread")
 
