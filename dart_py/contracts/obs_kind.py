@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, final
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -86,9 +86,8 @@ class ObsKind(Plugin):
         """Observation minus ensemble mean."""
         return observations.values - mean
 
-    @final
     def difference(self, first: Floats, second: Floats, observations: Observations) -> Floats:
-        """Between two sets of expected values, as `innovation` takes it."""
+        """Between two sets of expected values. Override it if a report says less than such a value does."""
         return self.innovation(second, dataclasses.replace(observations, values=first))
 
     def displaced(self, values: Floats, changes: Floats, observations: Observations) -> Floats:

@@ -54,6 +54,11 @@ class WrappingKind(ObsKind):
     def innovation(self, mean: Floats, observations: Observations) -> Floats:
         return self.inner(observations).innovation(mean, observations)
 
+    def difference(self, first: Floats, second: Floats, observations: Observations) -> Floats:
+        if type(self).innovation is not WrappingKind.innovation:
+            return super().difference(first, second, observations)
+        return self.inner(observations).difference(first, second, observations)
+
     def displaced(self, values: Floats, changes: Floats, observations: Observations) -> Floats:
         return self.inner(observations).displaced(values, changes, observations)
 

@@ -34,6 +34,10 @@ class TypeCatalogue:
     def kind(self, name: str) -> ObsKind:
         return self._acting.get(name, self._plain)
 
+    def draws_its_own(self, name: str) -> bool:
+        """Whether the type's errors are other than Gaussian noise."""
+        return type(self.declared.get(name, self._plain)).draw is not ObsKind.draw
+
     def layout(self, name: str) -> MetadataLayout | None:
         return self.declared.get(name, self._plain).metadata.get(name)
 

@@ -218,3 +218,6 @@ def _read_restart(namelist: Namelist, domains: Domains, inputs: InputFiles, copy
             raise
         log.info(f"The members' file gives no {copy_name}, so it is read from {own_files.paths[0][0]}.")
         read_inflation(domains, own_files, copy_name, values)
+    else:
+        if inputs.single_file and own_files.paths[0][0].exists():
+            log.warning(f"{own_files.paths[0][0]} is not read: as in DART, {copy_name} comes from the members' file.")

@@ -76,6 +76,10 @@ class WindDirection(WindKind):
         """For an ambiguous report, from the nearer of its two readings."""
         return angles.wrapped(observations.values - mean, np.where(observations.metadata["ambiguous"], 180.0, 360.0))
 
+    def difference(self, first: Floats, second: Floats, observations: Observations) -> Floats:
+        """A report may be ambiguous, but a model's direction is not."""
+        return angles.wrapped(first - second)
+
     def displaced(self, values: Floats, changes: Floats, observations: Observations) -> Floats:
         return np.where(changes == 0, values, angles.on_circle(values + changes))
 

@@ -1,9 +1,8 @@
 """Each type's departures and ranks from an obs_seq.final, taken as the type's own kind takes them."""
 
-import dataclasses
 import re
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -13,13 +12,15 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.contracts.wrapping_kind import WrappingKind
+from dart_py.diagnostics.drawn_ranks import drawn_ranks
 from dart_py.diagnostics.finished_run.folder import RunFolder
+from dart_py.errors import DartError
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.obs_seq.sequence import IDENTITY
 from dart_py.plugins import Registry, explain
 
 _WORST_QC = {"prior": DartQC.EVALUATED_POSTERIOR_FAILED, "posterior": DartQC.EVALUATED}
-_METHODS_USED = ("innovation", "total_error_variances", "draw")
+_METHODS_USED = ("innovation", "difference", "total_error_variances", "draw")
 
 
 class Scores(NamedTuple):
@@ -60,6 +61,13 @@ class TypeRecord(NamedTuple):
 
 class _NoModel(ModelInterface):
     name = "none, as a report reads only files"
+
+    @property
+    def time_step(self) -> NoReturn:  # type: ignore[override]
+        self.__getattr__("time_step")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise DartError(f"its kind needs the model's {name}, and a report reads only files")
 
 
 def type_records(final: ObsSequence, registry: Registry, folder: RunFolder) -> Iterator[TypeRecord]:
@@ -165,12 +173,6 @@ def _ranks(kind: ObsKind, observations: Observations, columns: Mapping[str, Floa
     if not members or not used.any():
         return None
     observations, mean, generator = observations[used], columns["prior ensemble mean"][used], np.random.default_rng(0)
-    own = kind.innovation(mean, observations)
-    below, equal = np.zeros((2, len(own)), dtype=np.int64)
-    for member in members:
-        drawn = kind.draw(member[used], observations, generator.standard_normal(len(own)))
-        other = kind.innovation(mean, dataclasses.replace(observations, values=drawn))
-        tied = np.isclose(other, own, rtol=1e-9, atol=0)  # as rounded reports often are
-        below += (other < own) & ~tied
-        equal += tied
-    return np.bincount(below + generator.integers(equal + 1), minlength=len(members) + 1)
+    noise = (generator.standard_normal(len(mean)) for _ in members)
+    ranks = drawn_ranks(kind, observations, mean, (member[used] for member in members), noise)
+    return np.bincount(ranks, minlength=len(members) + 1)

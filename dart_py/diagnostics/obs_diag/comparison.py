@@ -7,6 +7,7 @@ import numpy as np
 from dart_py.arrays import Floats, Ints
 from dart_py.assimilation.quality_control import DartQC
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.diagnostics.drawn_ranks import drawn_ranks
 from dart_py.diagnostics.obs_diag import winds
 from dart_py.diagnostics.obs_diag.fits import LAST_GOOD_QC, FinalColumns, Fit, fit_of, ranks_of
 from dart_py.diagnostics.obs_diag.tally import Averager
@@ -64,6 +65,11 @@ class Comparison:
             ranked = np.isin(qc, ranked_qcs(self._settings)) & has_value & ~np.isnan(members).any(axis=0)
             if ranked.any():
                 errors = None if exact else noise[rows[ranked]].T
-                self.ranks[rows[ranked]] = ranks_of(kind, observations[ranked], members[:, ranked], errors)
+                members, counted = members[:, ranked], observations[ranked]
+                if errors is not None and catalogue.draws_its_own(name):
+                    mean = kind.mean_and_spread(members, counted)[0]
+                    self.ranks[rows[ranked]] = drawn_ranks(kind, counted, mean, members, errors)
+                else:
+                    self.ranks[rows[ranked]] = ranks_of(kind, counted, members, errors)
         if type(kind).mean_and_spread is not ObsKind.mean_and_spread:
             self.averagers[name] = kind, observations[:1]

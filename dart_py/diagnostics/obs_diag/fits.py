@@ -92,7 +92,9 @@ def _present(values: Floats) -> Floats:
 def fit_of(kind: ObsKind, observations: Observations, qc: Ints, moments: tuple[Floats, Floats], *, exact: bool) -> Fit:
     """For observations that are all used. `exact` ones have no error."""
     means, spreads = moments
-    biases = -kind.innovation(means, observations)
+    biases = (
+        kind.difference(means, observations.values, observations) if exact else -kind.innovation(means, observations)
+    )
     errors = 0 if exact else kind.total_error_variances(observations)
     used = np.ones(len(qc), dtype=bool)
     return Fit(qc, used, observations.values, means, biases, biases**2, spreads**2, spreads**2 + errors)
@@ -105,4 +107,4 @@ def ranks_of(kind: ObsKind, observations: Observations, members: Floats, noise: 
     anomalies = np.array([kind.difference(member, mean, observations) for member in members])
     if noise is not None:
         anomalies += noise * np.sqrt(kind.total_error_variances(observations))
-    return np.count_nonzero(anomalies < kind.innovation(mean, observations), axis=0)
+    return np.count_nonzero(anomalies < kind.difference(observations.values, mean, observations), axis=0)

@@ -1,6 +1,8 @@
 """An observation sequence as a pandas DataFrame. The columns' names say what they are, as `attrs` are easily lost."""
 
 import dataclasses
+import logging
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +18,8 @@ from dart_py.formats.times import to_date
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+log = logging.getLogger(__name__)
 
 _QC, _COPY = "qc: ", "copy: "
 _DAY_ZERO = np.datetime64(to_date(0), "s")
@@ -103,10 +107,32 @@ def from_dataframe(frame: "DataFrame") -> ObsSequence:
         keys=keys,
         source=frame.attrs.get("source", "DataFrame"),
     )
+    _check(sequence, frame)
     sequence = sequence[np.argsort(sequence.times, kind="stable")]
     if len(np.unique(keys[keys > 0])) < len(keys):  # rows were added
         return dataclasses.replace(sequence, keys=np.arange(1, len(keys) + 1))
     return sequence
+
+
+def _check(sequence: ObsSequence, frame: "DataFrame") -> None:
+    """For the usual slips: degrees, and frames joined although their columns' names differ."""
+    if LOCATION_FORMATS[sequence.location_kind].coded:
+        _whole(frame, _AXES[sequence.location_kind][-1], 0)
+    if sequence.location_kind == "loc3d":
+        off = (np.abs(sequence.locations[:, :2]) > (2.001 * np.pi, 0.501 * np.pi)).any(axis=1)
+        if off.any():
+            raise DartError(
+                f"The DataFrame's row {frame.index[off.argmax()]} is not on the sphere. Angles must be in radians, "
+                "not degrees."
+            )
+    observed = [at for at, name in enumerate(sequence.copy_names) if "observation" in name.lower()]
+    given = sequence.copies[:, observed] != MISSING
+    if len(observed) > 1 and (lost := np.count_nonzero(~given[:, 0] & given[:, 1:].any(axis=1))):
+        first, *others = (sequence.copy_names[at] for at in observed)
+        log.warning(f"{lost} rows have a value in {others} and none in {first!r}, which is the copy that filter uses.")
+    for name, column in zip(sequence.qc_names, sequence.qc.T, strict=True):
+        if empty := np.count_nonzero(np.isnan(column)):
+            log.warning(f"{empty} rows of the DataFrame have no value in {_QC + name!r}.")
 
 
 def _numbers(column: Any) -> Floats:
@@ -135,6 +161,8 @@ def _times(frame: "DataFrame") -> Ints:
         if (seconds != dates).any():
             raise DartError("DART's times are whole seconds. Round the DataFrame's with frame['time'].dt.round('s').")
         times = (seconds - _DAY_ZERO).astype(np.int64)
+    elif not all(isinstance(time, Real) for time in (column if column.dtype.kind == "O" else ())):
+        raise DartError("The DataFrame's times must be dates or seconds. Try frame['time'].astype('datetime64[s]').")
     else:
         times = _whole(frame, "time", 0)
     if (times < 0).any():

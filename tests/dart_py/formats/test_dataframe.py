@@ -76,6 +76,16 @@ def test_frames_with_clashing_type_numbers_join():
     assert (joined.types.tolist(), joined.keys.tolist()) == (["A", "B"], [1, 2])
 
 
+def test_joined_frames_whose_columns_differ_are_warned_of(caplog):
+    frames = own_frame(**{"qc: a": 0}), own_frame(observation=None, **{"WOD observation": 1.0})
+    ObsSequence.from_dataframe(pd.concat(frames))
+    assert "2 rows have a value in ['WOD observation'] and none in 'observation'" in caplog.text
+    assert "2 rows of the DataFrame have no value in 'qc: a'" in caplog.text
+
+
+SPHERE = {"location": None, "longitude_radians": 1, "latitude_radians": 1, "vertical": 0, "vertical_code": -1}
+
+
 @pytest.mark.parametrize(
     ("columns", "words"),
     [
@@ -84,6 +94,9 @@ def test_frames_with_clashing_type_numbers_join():
         ({"time": pd.to_datetime(["2000-01-01 00:00:00.5"] * 2)}, "whole seconds"),
         ({"time": pd.to_timedelta([1, 2], "h")}, "'time' must be an array of plain numbers"),
         ({"time": [0, -1]}, "row 1 is before DART's day 0"),
+        ({"time": ["1601-01-01", "1601-01-02"]}, r"astype\('datetime64"),
+        (SPHERE | {"latitude_radians": [0.7, 40]}, "row 1 is not on the sphere"),
+        (SPHERE | {"vertical_code": 2.5}, "'vertical_code' must hold whole numbers"),
         ({"location": None}, "one sort of location"),
         ({"location": [0.1, None]}, "no location in the row 1"),
         ({"type": "IDENTITY"}, "'element' counts from 1"),

@@ -160,7 +160,8 @@ def test_run_continued_from_its_own_output_equals_the_whole_run(case, command, n
     restart = {"inf_initial_from_restart": "T", "inf_sd_initial_from_restart": "T", "init_time_days": -1}
     set_keys(folder, "filter", input_state_files="'filter_output.nc'", last_obs_days=9, **restart)
     set_keys(folder, "filter", first_obs_days=0, first_obs_seconds=7 * 3600 + 1)
-    command("filter")
+    (folder / "input_priorinf_mean.nc").touch()
+    assert "input_priorinf_mean.nc is not read" in command("filter").stderr
     for field in ("time", "state", "state_priorinf_mean"):
         wanted = variable(CASES / name / "expected" / "filter_output.nc", field)
         np.testing.assert_allclose(variable("filter_output.nc", field), wanted, atol=1e-9)

@@ -205,7 +205,10 @@ def test_a_plugins_kind_is_used_and_its_absence_is_said(tmp_path, command):
     command("report", "--plugin", "hour.py")
     assert Page().scores("HOUR", "prior")[1] == 2
     (tmp_path / "input.nml").write_text("&dart_py_nml plugins = 'hour.py' /")
-    for text, words in ((PLUGIN.replace("PERIOD", "self.model.day"), "No statistics of HOUR"), ("(", "failed to load")):
+    faults = {
+        PLUGIN.replace("PERIOD", f"self.model.{name}"): "its kind needs the model" for name in ("size", "time_step")
+    }
+    for text, words in (faults | {"(": "failed to load"}).items():
         (tmp_path / "hour.py").write_text(text)
         command("report")
         assert words in Page().text

@@ -76,6 +76,24 @@ def test_an_ambiguous_direction_is_judged_by_its_nearer_reading(command):
     assert statistics(f"{DIRECTION}_guess")["bias"].item() == pytest.approx(-10)
 
 
+def test_the_truth_of_an_ambiguous_direction_is_not_ambiguous(command):
+    lay_out(directions([90], "0 1"), [260], f"{SPHERE}, use_zero_error_obs = .true.")
+    final = read_obs_seq("obs_seq.final")
+    dataclasses.replace(final, copy_names=("truth", *final.copy_names[1:])).write("obs_seq.final")
+    command("obs_diag")
+    assert statistics(f"{DIRECTION}_guess")["bias"].item() == pytest.approx(170)
+
+
+def test_the_ranks_of_a_calibrated_ensemble_are_flat_on_a_coarse_compass(command):
+    generator = np.random.default_rng(2)
+    truth, *members = (generator.uniform(0, 360, 4000) + generator.normal(0, 3, (4, 4000))) % 360
+    sequence = directions(np.rint(truth / 45) * 45 % 360, "8 0")
+    sequence.error_variances[:] = 0
+    lay_out(sequence, 0, SPHERE, members=members)
+    command("obs_diag")
+    assert np.abs(variable(OUTPUT, f"{DIRECTION}_guess_RankHist") - 1000).max() < 90
+
+
 def test_ranks_go_round_the_circle(command):
     sequence = directions([300, 350, 355, 10, 60], "0 0")
     sequence.error_variances[:] = 0
