@@ -98,6 +98,8 @@ def _read_impacts(path: Path, tools: AssimToolsSettings, listed: list[str]) -> d
             raise DartError(f"{path}, line {number}: a factor is from 0 to 1, unless allow_any_impact_values is set.")
         if pairs.setdefault((words[0], words[1]), factor) != factor:
             raise DartError(f"{path}, line {number}: {words[0]} and {words[1]} already have another factor.")
+    if not pairs:
+        log.warning(f"{path}: the observation impact table is empty, so it changes nothing.")
     if idle := sorted({name for name, _ in pairs} - set(listed)):
         hint = suggestion(idle[0], listed, 0.85)
         log.warning(f"{path}: it names {len(idle)} types that are not assimilated, such as {idle[0]}.{hint}")
