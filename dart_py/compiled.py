@@ -6,6 +6,7 @@ import logging
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast, overload
 
 log = logging.getLogger(__name__)
@@ -72,8 +73,10 @@ class _Kernel:
         digest = hashlib.sha256(b"".join(map(_source_of, (*_COMMON_SOURCES, self.function.__code__.co_filename))))
         for annotation in self.function.__annotations__.values():  # the order of a named tuple's fields
             digest.update(repr(getattr(annotation, "_fields", "")).encode())
-        for name in self.function.__code__.co_names:
-            value = self.function.__globals__.get(name)
+        names = self.function.__code__.co_names
+        values = [self.function.__globals__.get(name) for name in names]
+        modules = [vars(value) for value in values if isinstance(value, ModuleType)]
+        for value in (*values, *(module.get(name) for module in modules for name in names)):
             if isinstance(value, _Kernel) and value is not self:
                 digest.update(value.fingerprint().encode())
             elif isinstance(value, int | float):

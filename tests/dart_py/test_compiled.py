@@ -39,6 +39,13 @@ def test_cache_is_used_but_not_after_a_callee_in_another_file_changes(tmp_path):
     assert run_caller(tmp_path, 3)[0] == 31
 
 
+def test_a_callee_named_through_its_module_counts_too(tmp_path):
+    (tmp_path / "caller.py").write_text(
+        CALLER.replace("from callee import inner", "import callee").replace("inner(", "callee.inner(")
+    )
+    assert [run_caller(tmp_path, factor)[0] for factor in (2, 3)] == [21, 31]
+
+
 def test_damaged_cache_is_rebuilt(tmp_path):
     run_caller(tmp_path, 2)
     for path in (tmp_path / "__pycache__").iterdir():

@@ -2,7 +2,9 @@
 
 import math
 
+from dart_py.arrays import Floats
 from dart_py.compiled import kernel
+from dart_py.simd import WIDTH, filled, load_from
 
 # As in DART, quantiles stop here, so that every probit is finite.
 LEAST_QUANTILE, GREATEST_QUANTILE = 2.2250738585072014e-308, 0.999999999999999
@@ -74,6 +76,9 @@ _FAR = (
         1.0,
     ),
 )
+# The Taylor series of the distribution function, highest power first. Up to _SERIES_REACH it is good to 3e-16.
+_SERIES = tuple((-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(math.tau)) for n in reversed(range(28)))
+_SERIES_REACH = 2.5
 
 
 @kernel(inline=True, allocates=False)
@@ -110,3 +115,34 @@ def probit_of(quantile: float, logit: bool) -> float:
 @kernel(inline=True, allocates=False)
 def quantile_of(probit: float, logit: bool) -> float:
     return 1 / (1 + math.exp(-probit)) if logit else normal_cdf(probit)
+
+
+@kernel(allocates=False)
+def into_quantiles(values: Floats, logit: bool) -> None:
+    """`quantile_of`, in place. The middle of the normal is done in lanes."""
+    row = values.reshape(1, len(values))
+    for first in range(0, len(values), WIDTH):
+        probits, even, odd = load_from(row, 0, first), filled(0.0), filled(0.0)
+        squares = probits * probits
+        fourths = squares * squares
+        for term in range(0, len(_SERIES), 2):  # two chains, so that neither waits for the other
+            odd, even = odd * fourths + _SERIES[term], even * fourths + _SERIES[term + 1]
+        middle = 0.5 + probits * (even + squares * odd)
+        for at in range(first, min(first + WIDTH, len(values))):
+            is_middle = not logit and abs(values[at]) <= _SERIES_REACH
+            values[at] = middle[at - first] if is_middle else quantile_of(values[at], logit)
+
+
+@kernel(allocates=False)
+def into_probits(values: Floats, logit: bool) -> None:
+    """`probit_of`, in place. The middle of the normal is done in lanes."""
+    row = values.reshape(1, len(values))
+    for first in range(0, len(values), WIDTH):
+        centred, above, below = load_from(row, 0, first) - 0.5, filled(0.0), filled(0.0)
+        rest = 0.180625 - centred * centred
+        for power in range(8):
+            above, below = above * rest + _CENTRE[0][power], below * rest + _CENTRE[1][power]
+        middle = centred * (above / below)
+        for at in range(first, min(first + WIDTH, len(values))):
+            is_middle = not logit and abs(values[at] - 0.5) <= 0.425
+            values[at] = middle[at - first] if is_middle else probit_of(values[at], logit)

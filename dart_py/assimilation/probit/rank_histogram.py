@@ -10,25 +10,62 @@ A position is a quantile times N + 1, so the members are at 1 to N.
 import math
 
 from dart_py.arrays import Floats, Ints
-from dart_py.assimilation.probit.normal import GREATEST_QUANTILE, normal_cdf, normal_quantile, probit_of, quantile_of
+from dart_py.assimilation.probit.normal import (
+    GREATEST_QUANTILE,
+    into_probits,
+    into_quantiles,
+    normal_cdf,
+    normal_quantile,
+)
 from dart_py.compiled import kernel
+from dart_py.simd import WIDTH, Lanes, filled, load_from, where
 
 EXTRA = 3
 _UNIFORM, _LEAST_OF_A_TAIL = -1.0, 0.01
+
+
+@kernel(inline=True, allocates=False)
+def _count_below(among: Floats, count: int, values: Lanes) -> Lanes:
+    """Of the first `count`. For so few, comparing with all is quicker than sorting or bisecting."""
+    less = filled(0.0)
+    for at in range(count):
+        less = where(values > among[at], less + 1.0, less)
+    return less
+
+
+@kernel(allocates=False)
+def _sort(values: Floats, rising: Floats, halves: Ints) -> bool:
+    """Returns whether no two are equal."""
+    count, row, pairs = len(values), values.reshape(1, len(values)), 0
+    for first in range(0, count, WIDTH):
+        less = _count_below(values, count, load_from(row, 0, first))
+        for lane in range(min(WIDTH, count - first)):
+            place = int(less[lane])
+            rising[place], halves[first + lane], pairs = values[first + lane], 2 * place + 2, pairs + place
+    return 2 * pairs == count * (count - 1)
+
+
+@kernel(allocates=False)
+def _share_ties(values: Floats, lower: float, upper: float, rising: Floats, halves: Ints) -> None:
+    """Finish a `_sort` that met equal members, or one on a bound."""
+    count = len(values)
+    for member in range(count):
+        value, less, equal = values[member], halves[member] // 2 - 1, 0
+        for other in range(count):
+            equal += values[other] == value
+        for place in range(less, less + equal):
+            rising[place] = value
+        halves[member] = equal if value == lower else 2 * count + 2 - equal if value == upper else 2 * less + equal + 1
 
 
 @kernel(reorder=True, allocates=False)
 def fit(values: Floats, lower: float, upper: float, fitted: Floats, halves: Ints) -> bool:
     """`halves` become twice the members' positions; equal members share theirs. False if there is no spread."""
     count, total, squares = len(values), 0.0, 0.0
-    for member in range(count):  # counting is quicker than sorting for so few, and finds the ties too
-        value, less, equal = values[member], 0, 0
-        for other in range(count):
-            less, equal = less + (values[other] < value), equal + (values[other] == value)
-        for place in range(less, less + equal):
-            fitted[place] = value
-        halves[member] = equal if value == lower else 2 * count + 2 - equal if value == upper else 2 * less + equal + 1
-        total += value - values[0]
+    if not _sort(values, fitted, halves) or fitted[0] == lower or fitted[count - 1] == upper:
+        _share_ties(values, lower, upper, fitted, halves)
+    for member in range(count):
+        total += values[member] - values[0]
     for member in range(count):
         squares += (values[member] - values[0] - total / count) ** 2
     fitted[count] = spread = math.sqrt(squares / (count - 1))
@@ -68,49 +105,46 @@ def value_at(fitted: Floats, piece: int, share: float, lower: float, upper: floa
 def from_probits(fitted: Floats, probits: Floats, lower: float, upper: float, logit: bool) -> None:
     """In place."""
     count = len(fitted) - EXTRA
-    for member in range(len(probits) if fitted[count] > 0 else 0):
-        position = quantile_of(probits[member], logit) * (count + 1)
+    if not fitted[count] > 0:
+        return
+    into_quantiles(probits, logit)
+    for member in range(len(probits)):
+        position = probits[member] * (count + 1)
         piece = min(int(position), count) if position > 0 else 0
         probits[member] = value_at(fitted, piece, position - piece, lower, upper)
 
 
-@kernel(inline=True, allocates=False)
-def _count_below(rising: Floats, count: int, value: float) -> int:
-    """By bisection without branches."""
-    first = 0
-    while count > 1:
-        half = count // 2
-        first, count = first + half * (rising[first + half - 1] < value), count - half
-    return first + (rising[first] < value)
+@kernel(allocates=False)
+def _position_at_edge(fitted: Floats, value: float, less: int, lower: float, upper: float) -> float:
+    """Of a value that is on a member, or in a tail. `less` members are below it."""
+    count, equal = len(fitted) - EXTRA, 0
+    while less + equal < count and fitted[less + equal] == value:
+        equal += 1
+    if equal:
+        return equal / 2 if value == lower else count + 1 - equal / 2 if value == upper else less + (equal + 1) / 2
+    edge, bound = (fitted[count - 1], upper) if less else (fitted[0], lower)
+    beyond, piece = fitted[count + 1 + (less > 0)], 1 / (count + 1)
+    if beyond == _UNIFORM:
+        share = (value - bound) / (edge - bound)
+    else:
+        share = (normal_cdf(normal_quantile(piece) - abs(value - edge) / fitted[count]) - beyond) / (piece - beyond)
+    return count + 1 - share if less else share
 
 
 @kernel(allocates=False)
 def to_probits(fitted: Floats, values: Floats, lower: float, upper: float, logit: bool) -> None:
     """In place, for values within the bounds."""
-    count = len(fitted) - EXTRA
-    for member in range(len(values)):
-        value, piece = values[member], 1 / (count + 1)
-        less, equal = _count_below(fitted, count, value), 0
-        while less + equal < count and fitted[less + equal] == value:
-            equal += 1
-        if equal:
-            position = (
-                equal / 2 if value == lower else count + 1 - equal / 2 if value == upper else less + (equal + 1) / 2
-            )
-        elif 0 < less < count:
-            position = less + (value - fitted[less - 1]) / (fitted[less] - fitted[less - 1])
-        else:
-            edge, bound, beyond = (
-                (fitted[count - 1], upper, fitted[count + 2]) if less else (fitted[0], lower, fitted[count + 1])
-            )
-            if beyond == _UNIFORM:
-                share = (value - bound) / (edge - bound)
+    count, row = len(fitted) - EXTRA, values.reshape(1, len(values))
+    for first in range(0, len(values), WIDTH):
+        below = _count_below(fitted, count, load_from(row, 0, first))
+        for member in range(first, min(first + WIDTH, len(values))):
+            value, less = values[member], int(below[member - first])
+            if 0 < less < count and value < fitted[less]:
+                position = less + (value - fitted[less - 1]) / (fitted[less] - fitted[less - 1])
             else:
-                share = (normal_cdf(normal_quantile(piece) - abs(value - edge) / fitted[count]) - beyond) / (
-                    piece - beyond
-                )
-            position = count + 1 - share if less else share
-        values[member] = probit_of(position * piece, logit)
+                position = _position_at_edge(fitted, value, less, lower, upper)
+            values[member] = position * (1 / (count + 1))
+    into_probits(values, logit)
 
 
 @kernel(allocates=False)
@@ -182,7 +216,14 @@ def update(
             likelihood /= normal_cdf((upper - x) / sd) - normal_cdf((lower - x) / sd)
         sums[piece + 1], before = sums[piece] + ((before + likelihood) / 2 if piece else likelihood), likelihood
     sums[count + 1] = total = sums[count] + before
-    for member in range(count if total > 0 else 0):  # as in DART, a likelihood that underflows everywhere does nothing
-        mass = halves[member] * (total / (2 * count + 2))
-        piece = max(_count_below(sums, count + 1, mass) - 1, 0)
-        values[member] = value_at(fitted, piece, (mass - sums[piece]) / (sums[piece + 1] - sums[piece]), lower, upper)
+    if not total > 0:  # as in DART, a likelihood that underflows everywhere does nothing
+        return
+    masses = values.reshape(1, count)
+    for member in range(count):
+        masses[0, member] = halves[member] * (total / (2 * count + 2))
+    for first in range(0, count, WIDTH):
+        below = _count_below(sums, count + 1, load_from(masses, 0, first))
+        for member in range(first, min(first + WIDTH, count)):
+            piece = max(int(below[member - first]) - 1, 0)
+            share = (masses[0, member] - sums[piece]) / (sums[piece + 1] - sums[piece])
+            values[member] = value_at(fitted, piece, share, lower, upper)
