@@ -76,7 +76,7 @@ _FAR = (
         1.0,
     ),
 )
-# The Taylor series of the distribution function, highest power first. Up to _SERIES_REACH it is good to 3e-16.
+# The Taylor series of the distribution function, highest power first. Up to _SERIES_REACH it is good to 1e-15.
 _SERIES = tuple((-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(math.tau)) for n in reversed(range(28)))
 _SERIES_REACH = 2.5
 

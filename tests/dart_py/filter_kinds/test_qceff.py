@@ -7,7 +7,7 @@ from scipy import stats
 
 import dart_py
 from dart_py.assimilation.probit.distributions import DISTRIBUTIONS
-from dart_py.assimilation.probit.normal import normal_quantile
+from dart_py.assimilation.probit.normal import into_probits, into_quantiles, normal_quantile
 from dart_py.filter_kinds import first_steps
 from dart_py.filter_kinds.serial.sampling_error import computed_table
 from dart_py.formats.qceff_table import read_qceff_table
@@ -25,6 +25,15 @@ def analyse(tmp_path):
         return dart_py.analyse(dart_py.load_model("lorenz_96"), prior, observations, plugins=plugins, **groups).ensemble
 
     return run
+
+
+@pytest.mark.parametrize("count", [1, 16, 1003])
+def test_probits_and_quantiles_in_lanes(count):
+    probits = np.linspace(-2, 4, count) ** 3 / 16
+    into_quantiles(values := probits.copy(), False)
+    np.testing.assert_allclose(values, stats.norm.cdf(probits), rtol=0, atol=2e-15)
+    into_probits(values, False)
+    np.testing.assert_allclose(values, probits, atol=1e-11)
 
 
 def test_the_normal_quantile():
