@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dart_py import Floats, ModelInterface, Namelist, hookimpl, key
-from model_interfaces.unit_circle import STATE, ClockSettings, UnitCircleModel
+from model_interfaces.clock import ClockSettings
+from model_interfaces.unit_circle import STATE, UnitCircleModel
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset

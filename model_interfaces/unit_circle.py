@@ -1,26 +1,18 @@
-"""What DART's low-order models share: evenly spaced points on the unit circle, their files and their clock."""
+"""What DART's low-order models share: evenly spaced points on the unit circle, and their files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
-from dart_py import Expected, Floats, Ints, ModelInterface, Namelist, NamelistGroup, StateVariable, kernel, key
+from dart_py import Expected, Floats, Ints, ModelInterface, Namelist, StateVariable, kernel
+from model_interfaces.clock import ClockSettings
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
 STATE = "QTY_STATE_VARIABLE"
 _NO_SUCH_QUANTITY = 1
-
-
-class ClockSettings(NamelistGroup):
-    time_step_days: int = key(0, "The clock time that one step stands for.", minimum=0)
-    time_step_seconds: int = key(3600, "See time_step_days.", minimum=0)
-
-    def conflicts(self) -> Iterator[tuple[str, str]]:
-        if self.time_step_days == self.time_step_seconds == 0:
-            yield "time_step_seconds", "the time step is zero, so the model time would never advance"
 
 
 class UnitCircleModel(ModelInterface):
@@ -36,7 +28,7 @@ class UnitCircleModel(ModelInterface):
         self._starts = {quantity: number * len(points) for number, quantity in enumerate(quantities.values())}
         self.variables = [StateVariable(*pair, {"location": len(points)}) for pair in quantities.items()]
         self.locations = np.tile(points, len(quantities))[:, None]
-        self.time_step = 86400 * self.settings.time_step_days + self.settings.time_step_seconds
+        self.time_step = self.settings.time_step
 
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:

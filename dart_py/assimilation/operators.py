@@ -78,19 +78,10 @@ class Operators:
     def _metadata(self, name: str, rows: Ints) -> NDArray[Any]:
         if name == IDENTITY:
             return (-1 - self._sequence.kinds[rows]).astype([(ELEMENT, np.int64)])
-        entries = self._sequence.metadata[rows].tolist()
         layout = self._table.layouts.get(name, _NO_METADATA)
-        if layout is _NO_METADATA and (name in self._precomputed or not any(entries)):
+        if layout is _NO_METADATA and (name in self._precomputed or not any(self._sequence.metadata[rows].tolist())):
             return np.empty(len(rows), layout.dtype)
-        parsed: dict[Any, tuple[Any, ...]] = dict.fromkeys(entries, ())
-        for entry in parsed:
-            try:
-                parsed[entry] = layout.parse(entry)
-            except ValueError as problem:
-                raise DartError(
-                    f"{self._sequence.describe(rows[entries.index(entry)])}, metadata: {problem}."
-                ) from problem
-        return np.array([parsed[entry] for entry in entries], layout.dtype)
+        return parsed_metadata(layout, self._sequence, rows)
 
     def _refuse(self, rows: Ints, faulty: Bools, cause: str) -> None:
         if count := np.count_nonzero(faulty):
@@ -129,6 +120,24 @@ class Operators:
                 key, status = batch.observations.keys[column], expected.status[member, column]
                 self.failures.append((posterior, member + 1, int(key), int(status)))
         return expected
+
+
+def parsed_metadata(layout: MetadataLayout, sequence: ObsSequence, rows: Ints) -> NDArray[Any]:
+    """Each distinct entry is parsed once."""
+    entries = sequence.metadata[rows].tolist()
+    parsed: dict[Any, tuple[Any, ...]] = dict.fromkeys(entries, ())
+    for entry in parsed:
+        try:
+            parsed[entry] = layout.parse(entry)
+        except ValueError as problem:
+            raise DartError(f"{sequence.describe(rows[entries.index(entry)])}, metadata: {problem}.") from problem
+    return np.array([parsed[entry] for entry in entries], layout.dtype)
+
+
+def expected_of_one(kind: ObsKind, state: Floats, observations: Observations) -> Floats:
+    """What a single state gives, with NaN for failures."""
+    values, status = checked_expected(kind.forward(state[None], observations), (1, len(observations)), kind.name)
+    return values[0] if status is None else np.where(status[0], np.nan, values[0])
 
 
 def checked_expected(result: Expected | Floats, shape: tuple[int, int], plugin_name: str) -> Expected:

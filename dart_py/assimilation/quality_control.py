@@ -30,6 +30,10 @@ class DartQC(IntEnum):
         return self.name.lower().replace("_posterior", ", posterior").replace("_", " ").replace(" qc", " QC")
 
 
+LAST_GOOD_QC = {"prior": DartQC.EVALUATED_POSTERIOR_FAILED, "posterior": DartQC.EVALUATED}
+"""Up to these, an observation counts in that side's statistics."""
+
+
 def incoming_qc_column(sequence: ObsSequence) -> int | None:
     """The first QC column that DART recognises as the data provider's."""
     matches = (i for i, name in enumerate(sequence.qc_names) if any(word in name for word in _INCOMING_QC_WORDS))

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.operators import parsed_metadata
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
-from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 
@@ -42,16 +42,13 @@ class TypeCatalogue:
         return self.declared.get(name, self._plain).metadata.get(name)
 
     def observations(self, name: str, part: ObsSequence, values: Floats, whole: ObsSequence) -> Observations:
-        """`part` is some of `whole`, all of one type."""
-        metadata = np.empty(len(part), MetadataLayout().dtype)
-        if layout := self.layout(name):
-            entries, fields = part.metadata.tolist(), {}
-            for entry in dict.fromkeys(entries):
-                try:
-                    fields[entry] = layout.parse(entry)
-                except ValueError as problem:
-                    raise DartError(f"{part.describe(entries.index(entry))}, metadata: {problem}.") from problem
-            metadata = np.array([fields[entry] for entry in entries], layout.dtype)
-        quantity = self.declared.get(name, self._plain).types.get(name, "")
-        columns = (part.locations, part.times, values, part.error_variances, metadata, part.keys)
-        return Observations(name, quantity, *columns, sequence=whole)
+        return observations_of(self.declared.get(name, self._plain), name, part, values, whole)
+
+
+def observations_of(kind: ObsKind, name: str, part: ObsSequence, values: Floats, whole: ObsSequence) -> Observations:
+    """`part` is some of `whole`, all of one type."""
+    metadata = np.empty(len(part), MetadataLayout().dtype)
+    if layout := kind.metadata.get(name):
+        metadata = parsed_metadata(layout, part, np.arange(len(part)))
+    columns = (part.locations, part.times, values, part.error_variances, metadata, part.keys)
+    return Observations(name, kind.types.get(name, ""), *columns, sequence=whole)

@@ -8,7 +8,7 @@ import numpy as np
 
 from dart_py.arrays import MISSING, Floats
 from dart_py.assimilation.kinds import KindTable
-from dart_py.assimilation.operators import Operators, checked_expected
+from dart_py.assimilation.operators import Operators, expected_of_one
 from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -56,12 +56,6 @@ def _root_mean_square(values: Floats) -> float | None:
     return float(np.sqrt(np.mean(values**2))) if len(values) else None
 
 
-def _expected(kind: ObsKind, state: Floats, observations: Observations) -> Floats:
-    """NaN for failures."""
-    values, status = checked_expected(kind.forward(state[None], observations), (1, len(observations)), kind.name)
-    return values[0] if status is None else np.where(status[0], np.nan, values[0])
-
-
 class GridTruth:
     """What each type would observe of the truth, without error, at the points of the assimilating model."""
 
@@ -79,7 +73,9 @@ class GridTruth:
         self.values: dict[int, dict[str, Floats]] = {}
 
     def see_truth(self, time: int, truth: Floats) -> None:
-        self.values[time] = {name: _expected(self._kinds[name], truth, probe) for name, probe in self.probes.items()}
+        self.values[time] = {
+            name: expected_of_one(self._kinds[name], truth, probe) for name, probe in self.probes.items()
+        }
 
 
 class GridErrors:
@@ -104,6 +100,6 @@ class GridErrors:
     def _score(self, of: str, time: int, state: Floats) -> None:
         for name, probe in self._truth.probes.items():
             kind = self._kinds[name]
-            errors = kind.difference(_expected(kind, state, probe), self._truth.values[time][name], probe)
+            errors = kind.difference(expected_of_one(kind, state, probe), self._truth.values[time][name], probe)
             if (size := _root_mean_square(errors[np.isfinite(errors)])) is not None:
                 self.by_type[name][of][time] = size

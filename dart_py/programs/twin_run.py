@@ -69,9 +69,7 @@ class _Run:
         statistics = TwinStatistics(truth.states, twin.unscored_cycles)
         errors = GridErrors(truth.on_grid, self.model, self.table, lead)
         course = Course(truth.course, statistics.first_scored) if truth.course else None
-        forcing = (
-            ForcingScores(self.model, truth.states, statistics.first_scored) if self._filter.takes_period else None
-        )
+        forcing = ForcingScores(self.model, truth.states, statistics.first_scored) if self.scores_forcing else None
         if course and forcing:
             raise self._namelist.error(twin.group_name, "free_forecast_cycles", f"{self._filter.name} has no forecast")
 
@@ -168,8 +166,9 @@ def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface) ->
     nature, twin, truths = nature_model(namelist, registry), namelist.read(TwinExperimentSettings), {}
     network_path = namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)
     table, last = KindTable(namelist, nature, registry.of_sort(ObsKind)), np.empty((1, nature.size))
-    grid_truth = GridTruth(nature, table, read_obs_seq(network_path) if twin.forecast_cycles else None, model)
-    course = TrueCourse(model, read_obs_seq(network_path)) if twin.free_forecast_cycles else None
+    network = read_obs_seq(network_path) if twin.forecast_cycles or twin.free_forecast_cycles else None
+    grid_truth = GridTruth(nature, table, network if twin.forecast_cycles else None, model)
+    course = TrueCourse(model, network) if network is not None and twin.free_forecast_cycles else None
 
     def see_truth(time: int, truth: Floats) -> None:
         truths[time] = on_grid_of(model, nature, truth[None])[0]

@@ -1,12 +1,12 @@
 """The barotropic vorticity equation on the periodic unit square (Browne 2016, section 4). It is nondimensional."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
-from dart_py import Floats, ModelInterface, Namelist, NamelistGroup, hookimpl, key, share
+from dart_py import Floats, ModelInterface, Namelist, hookimpl, key, share
 from model_interfaces.barotropic.dynamics import Stepper
+from model_interfaces.clock import ClockSettings
 from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings, is_added
 from model_interfaces.spectral.model import SpectralModel
 
@@ -16,16 +16,11 @@ _OPERATIONS_A_POINT = 100
 _SHORT_STEP = 1e-4
 
 
-class BarotropicSettings(NamelistGroup, name="model_nml"):
+class BarotropicSettings(ClockSettings, name="model_nml"):
     grid_points: int = key(512, "Points along each side of the unit square.", minimum=8, maximum=8192)
     initial_wavenumbers: tuple[float, float] = key((2.0, 6.0), "The least and greatest in the initial state.", above=0)
     delta_t: float = key(0.04, "One step, in the model's own time.", above=0)
-    time_step_days: int = key(0, "The clock time that one step stands for.", minimum=0)
     time_step_seconds: int = key(900, "See time_step_days.", minimum=0)
-
-    def conflicts(self) -> Iterator[tuple[str, str]]:
-        if self.time_step_days == self.time_step_seconds == 0:
-            yield "time_step_seconds", "the time step is zero, so the model time would never advance"
 
 
 class Barotropic(SpectralModel):

@@ -16,7 +16,7 @@ _NO_SUCH_QUANTITY = 1
 
 
 class SpectralModel(ModelInterface):
-    """Its settings have grid_points, time_step_days and time_step_seconds."""
+    """Its settings are `ClockSettings`, with grid_points."""
 
     side: ClassVar[float] = math.tau
 
@@ -27,7 +27,7 @@ class SpectralModel(ModelInterface):
         self.variables = [StateVariable("vorticity", VORTICITY, {"y": points, "x": points})]
         self._axis = self.side * np.arange(points) / points
         self.locations = np.stack(np.meshgrid(self._axis, self._axis), axis=-1).reshape(-1, 2)
-        self.time_step = 86400 * self.settings.time_step_days + self.settings.time_step_seconds
+        self.time_step = self.settings.time_step
         self._sampler = FlowSampler(self.grid, self.side)
 
     @classmethod

@@ -7,19 +7,19 @@ from typing import NamedTuple, NoReturn
 import numpy as np
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
-from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC
+from dart_py.assimilation.quality_control import DART_QC_NAME, LAST_GOOD_QC
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.contracts.wrapping_kind import WrappingKind
 from dart_py.diagnostics.drawn_ranks import drawn_ranks
 from dart_py.diagnostics.finished_run.folder import RunFolder
+from dart_py.diagnostics.type_catalogue import observations_of
 from dart_py.errors import DartError
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.obs_seq.sequence import IDENTITY
 from dart_py.plugins import Registry, explain
 
-_WORST_QC = {"prior": DartQC.EVALUATED_POSTERIOR_FAILED, "posterior": DartQC.EVALUATED}
 _METHODS_USED = ("innovation", "difference", "total_error_variances", "draw")
 
 
@@ -84,10 +84,11 @@ def type_records(final: ObsSequence, registry: Registry, folder: RunFolder) -> I
         _note_wrappers(classes, folder)
     for name in names:
         sequence = final[types == name]
-        record = TypeRecord(name, sequence, _columns(sequence).get(DART_QC_NAME.lower()), {}, None)
+        columns = _columns(sequence)
+        record = TypeRecord(name, sequence, columns.get(DART_QC_NAME.lower()), {}, None)
         try:
             if name in known or not registry.problems:
-                record = _with_statistics(record, known.get(name, ObsKind), folder)
+                record = _with_statistics(record, columns, known.get(name, ObsKind), folder)
         except Exception as problem:  # a plugin may need the run's model; plain differences could then be wrong
             folder.note(f"No statistics of {name}: {explain(problem).rstrip('.')}.")
         yield record
@@ -129,16 +130,18 @@ def _note_wrappers(classes: list[type[ObsKind]], folder: RunFolder) -> None:
             folder.note(f"Total spreads and ranks leave out any error that {kind.name} added: no file holds it.")
 
 
-def _with_statistics(record: TypeRecord, plugin: type[ObsKind], folder: RunFolder) -> TypeRecord:
-    sequence, columns = record.sequence, _columns(record.sequence)
+def _with_statistics(
+    record: TypeRecord, columns: Mapping[str, Floats], plugin: type[ObsKind], folder: RunFolder
+) -> TypeRecord:
+    sequence = record.sequence
     if "prior ensemble mean" not in columns:
         return record
     is_plain = all(getattr(plugin, method) is getattr(ObsKind, method) for method in _METHODS_USED)
     kind = (ObsKind if is_plain else plugin)(folder.namelist, _NoModel(folder.namelist))
-    observations = _observations(record.name, sequence, kind, plugin.types.get(record.name, ""))
+    observations = observations_of(kind, record.name, sequence, sequence.values, sequence)
     sound = np.isfinite(sequence.values) & (sequence.values != MISSING) & (sequence.error_variances >= 0)
     sides, absent = {}, np.full(len(sequence), np.nan)
-    for side, worst in _WORST_QC.items():
+    for side, worst in LAST_GOOD_QC.items():
         if (mean := columns.get(f"{side} ensemble mean")) is None:
             continue
         used = sound & ~np.isnan(mean) & (record.qc is None or (record.qc >= 0) & (record.qc <= worst))
@@ -154,16 +157,6 @@ def _with_statistics(record: TypeRecord, plugin: type[ObsKind], folder: RunFolde
         sides[side] = Departures(*table)
     ranks = _ranks(kind, observations, columns, ~np.isnan(sides["prior"].errors))
     return record._replace(sides=sides, ranks=ranks)
-
-
-def _observations(name: str, sequence: ObsSequence, kind: ObsKind, quantity: str) -> Observations:
-    metadata = np.empty(len(sequence), np.dtype([]))
-    if layout := kind.metadata.get(name):
-        entries = sequence.metadata.tolist()
-        parsed = {entry: layout.parse(entry) for entry in set(entries)}
-        metadata = np.array([parsed[entry] for entry in entries], layout.dtype)
-    columns = sequence.locations, sequence.times, sequence.values, sequence.error_variances
-    return Observations(name, quantity, *columns, metadata, sequence.keys, sequence=sequence)
 
 
 def _ranks(kind: ObsKind, observations: Observations, columns: Mapping[str, Floats], used: Bools) -> Ints | None:

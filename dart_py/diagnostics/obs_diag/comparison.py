@@ -5,11 +5,11 @@ import logging
 import numpy as np
 
 from dart_py.arrays import Floats, Ints
-from dart_py.assimilation.quality_control import DartQC
+from dart_py.assimilation.quality_control import LAST_GOOD_QC, DartQC
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.diagnostics.drawn_ranks import drawn_ranks
 from dart_py.diagnostics.obs_diag import winds
-from dart_py.diagnostics.obs_diag.fits import LAST_GOOD_QC, FinalColumns, Fit, fit_of, ranks_of
+from dart_py.diagnostics.obs_diag.fits import FinalColumns, Fit, fit_of, ranks_of
 from dart_py.diagnostics.obs_diag.tally import Averager
 from dart_py.diagnostics.type_catalogue import TypeCatalogue
 from dart_py.formats.obs_seq import ObsSequence

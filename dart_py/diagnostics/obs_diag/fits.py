@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
-from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC
+from dart_py.assimilation.quality_control import DART_QC_NAME, LAST_GOOD_QC
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.errors import DartError
@@ -14,7 +14,6 @@ from dart_py.formats.obs_seq import ObsSequence
 
 log = logging.getLogger(__name__)
 
-LAST_GOOD_QC = {"prior": DartQC.EVALUATED_POSTERIOR_FAILED, "posterior": DartQC.EVALUATED}
 _INCOMING_QC_NAMES = ("Quality Control", "NCEP QC index")
 INCOMING_QC_LIMIT = 3.0
 

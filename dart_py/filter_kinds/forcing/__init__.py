@@ -146,9 +146,10 @@ class ForcingSmoother(FilterKind):
     ) -> ForcingAnalysis:
         part, corrected = slice(self._analysed[0], self._analysed[-1] + 1), runs.background + corrections
         numbers, validations = runs.times[part] // self._windows.length, list(witness.validations())
+        linearity = witness.linearity()
         figures = {
             "format_version": 1,
-            "linearity": witness.linearity(),
+            "linearity": linearity,
             "change": statistics.compare_winds(runs.variables, runs.background[part], corrected[part]),
             "jumps": {
                 name: statistics.jumps(series[part], numbers)
@@ -160,7 +161,7 @@ class ForcingSmoother(FilterKind):
             },
             "validation": {each.label: statistics.skill(each) for each in validations},
         }
-        for name, check in witness.linearity().items():
+        for name, check in linearity.items():
             difference, spread = check.values()
             facts = f"for {name}, the mean run is {difference:.2g} from the unperturbed one; the spread is {spread:.2g}"
             if difference > _DOUBTFUL_LINEARITY * spread:

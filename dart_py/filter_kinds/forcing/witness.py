@@ -6,27 +6,20 @@ from collections.abc import Iterator
 import numpy as np
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.operators import checked_expected, filter_form
+from dart_py.assimilation.operators import expected_of_one, filter_form
 from dart_py.contracts.filter_kind import Batch, WindowPriors
 from dart_py.contracts.forcing import Validation
-from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.geometry.space import Geometry
 
 _MOST_SITES = 6  # that are scored one by one
 
 
-def _expected(kind: ObsKind, state: Floats, observations: Observations) -> Floats:
-    """NaN for failures."""
-    values, status = checked_expected(kind.forward(state, observations), (1, len(observations)), kind.name)
-    return values[0] if status is None else np.where(status[0], np.nan, values[0])
-
-
 def gaussian_departures(window: WindowPriors, state: Floats) -> Floats:
     """Observation minus a single state, (1, elements), in the window's form. NaN where the operator fails."""
     departures = np.full(len(window), np.nan)
     for kind, observations, positions, _ in window.batches:
-        expected = _expected(kind, state, observations)
+        expected = expected_of_one(kind, state[0], observations)
         if (worked := ~np.isnan(expected)).any():
             form = filter_form(kind, state, expected[None, worked], observations[worked])[0]
             departures[positions[worked]] = form.values - form.priors[0]
@@ -81,4 +74,4 @@ class Witness:
 
 
 def _departures(batch: Batch, state: Floats) -> Floats:
-    return batch.kind.innovation(_expected(batch.kind, state, batch.observations), batch.observations)
+    return batch.kind.innovation(expected_of_one(batch.kind, state[0], batch.observations), batch.observations)
