@@ -6,6 +6,12 @@ from collections.abc import Iterable
 class DartError(Exception):
     """Bad input, or a run that cannot go on. The message names the place and the cause."""
 
+    def reworded(self, message: str) -> "DartError":
+        """The same sort of error, with the same notes."""
+        other = type(self)(message)
+        other.__notes__ = list(getattr(self, "__notes__", ()))
+        return other
+
 
 class PluginError(DartError):
     """A plugin cannot be loaded, or breaks its contract."""
@@ -13,6 +19,10 @@ class PluginError(DartError):
 
 class NotProvidedError(DartError):
     """A plugin lacks an optional part of its contract that this run needs."""
+
+
+class RankError(DartError):
+    """Under MPI, what every rank raises when one has failed. It has that rank's message."""
 
 
 def nearest(word: str, candidates: Iterable[str], likeness: float = 0.6) -> str | None:

@@ -12,16 +12,35 @@ _WORTH_A_THREAD = 1_000_000
 _PIECES_PER_THREAD = 16
 
 
+_THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
+_this_thread = threading.local()
+
+
+def thread_environment(count: int) -> dict[str, str]:
+    """The variables that hold a new process, and the libraries that it loads, to so many threads."""
+    return dict.fromkeys(_THREAD_VARIABLES, str(count))
+
+
+def limit_threads(count: int) -> None:
+    """For the rest of this process, and for those that it starts."""
+    from threadpoolctl import threadpool_limits
+
+    os.environ.update(thread_environment(count))
+    threadpool_limits(count)
+
+
+def allowed_cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
+
+
 def thread_count() -> int:
     """NUMBA_NUM_THREADS, else OMP_NUM_THREADS, else the cores that this process may use."""
-    for variable in ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS"):
+    for variable in _THREAD_VARIABLES[:2]:
         if text := os.environ.get(variable, "").split(",")[0].strip():
             if not text.isdecimal() or int(text) < 1:
                 raise DartError(f"The environment variable {variable} is {text!r}, not a count of threads.")
             return int(text)
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return len(allowed_cores())
 
 
 def share(task: Callable[[int, int], object], count: int, cost: float) -> None:
@@ -30,7 +49,7 @@ def share(task: Callable[[int, int], object], count: int, cost: float) -> None:
     No item may depend on another, so that the result is the same for any number of threads.
     """
     threads = min(thread_count(), count, int(cost / _WORTH_A_THREAD)) if cost > _WORTH_A_THREAD else 1
-    if threads <= 1:
+    if threads <= 1 or getattr(_this_thread, "is_sharing", False):  # the cores are taken already
         task(0, count)
         return
     size = -(-count // (threads * _PIECES_PER_THREAD))
@@ -39,6 +58,7 @@ def share(task: Callable[[int, int], object], count: int, cost: float) -> None:
     failures: list[BaseException] = []
 
     def work() -> None:
+        _this_thread.is_sharing = True
         try:
             while not failures:
                 with lock:
@@ -48,6 +68,8 @@ def share(task: Callable[[int, int], object], count: int, cost: float) -> None:
                 task(start, min(start + size, count))
         except BaseException as failure:  # Ctrl-C included: it must stop the other threads too
             failures.append(failure)
+        finally:
+            _this_thread.is_sharing = False
 
     helpers = [threading.Thread(target=work) for _ in range(threads - 1)]
     for helper in helpers:

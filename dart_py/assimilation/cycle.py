@@ -1,9 +1,14 @@
 """One assimilation cycle: advance, inflate, forward operators, quality control, analysis, inflate."""
 
+import contextlib
 import dataclasses
 import logging
-from collections.abc import Callable, Sequence
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import partial
+
+import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import (
@@ -80,20 +85,36 @@ class Cycler:
                     f"{self._filter.name} steers. Use the serial filter or the LETKF."
                 )
 
-    def run(self, ensemble: Floats, start: int, windows: Sequence[Window], reached: Callable[[int, str], None]) -> None:
-        """Take the ensemble through all the windows. `reached(number, stage)` hears of each one's stages."""
+    def run(
+        self,
+        ensemble: Floats,
+        start: int,
+        windows: Sequence[Window],
+        reached: Callable[[int, str], None],
+        cycles: Callable[[dict[str, object] | None], Generator[int, None, None]] | None = None,
+    ) -> None:
+        """Take the ensemble through all the windows. `reached(number, stage)` hears of each one's stages.
+
+        `cycles(carried)` gives the numbers of those to do. It may first put `carried` as an earlier run left it.
+        """
         self._filter.start(ensemble, start)
+        cycles = cycles or (lambda carried: (number for number in range(len(windows))))
         if self._filter.takes_period:
-            period = self._period(ensemble, start, windows, reached)
-            call_in_place(self._filter, self._filter.assimilate_period, ensemble, period)
+            with contextlib.closing(cycles(None)) as numbers:
+                period = self._period(ensemble, start, windows, reached, numbers)
+                call_in_place(self._filter, self._filter.assimilate_period, ensemble, period)
+                deque(numbers, 0)
         else:
-            targets = (each for each in windows if (self.obs_space.qc[each.rows] == DartQC.ASSIMILATED).any())
-            since, target = start, next(targets, None)
-            for number, window in enumerate(windows):
-                self._cycle(ensemble, start, window, (since, target), partial(reached, number))
-                start = window.time
-                if window is target:
-                    since, target = start, next(targets, None)
+            firsts = [window.rows.start for window in windows]
+            targets = np.flatnonzero(np.logical_or.reduceat(self.obs_space.qc == DartQC.ASSIMILATED, firsts)).tolist()
+            carried = {"filter": self._filter, "observations": self.obs_space, "inflation": self.inflations}
+            with contextlib.closing(cycles(carried)) as numbers:
+                for number in numbers:
+                    passed = bisect_left(targets, number)
+                    since = windows[targets[passed - 1]].time if passed else start
+                    target = windows[targets[passed]] if passed < len(targets) else None
+                    time = windows[number - 1].time if number else start
+                    self._cycle(ensemble, time, windows[number], (since, target), partial(reached, number))
         self._filter.finish(ensemble, windows[-1].time)
 
     def _approach(self, window: Window) -> tuple[Approach, list[Batch]]:
@@ -101,7 +122,12 @@ class Cycler:
         return Approach(self._model, self._advance, window.time, batches), batches
 
     def _period(
-        self, ensemble: Floats, start: int, windows: Sequence[Window], reached: Callable[[int, str], None]
+        self,
+        ensemble: Floats,
+        start: int,
+        windows: Sequence[Window],
+        reached: Callable[[int, str], None],
+        numbers: Iterator[int],
     ) -> Period:
         def begin(number: int, states: Floats, cause: str) -> list[Batch]:
             if not self._filter.is_offline:  # files may have missing values
@@ -111,6 +137,7 @@ class Cycler:
             return batches
 
         def observe(number: int) -> WindowPriors:
+            next(numbers, None)
             priors = self.obs_space.priors(ensemble, windows[number], begin(number, ensemble, "the forecast"))
             self._require_first_steps(priors)
             reached(number, "forecast")

@@ -8,6 +8,8 @@ from dart_py.arrays import Floats
 from dart_py.assimilation.model_error import ModelError
 from dart_py.assimilation.moments import all_finite
 from dart_py.assimilation.operators import by_kind
+from dart_py.assimilation.shared_ensemble import own_rows, shared
+from dart_py.assimilation.shared_plugins import OwnMembersAdvance
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -21,7 +23,15 @@ StepListener = Callable[[int, Floats], None]
 
 
 def advance_in_process(model: ModelInterface) -> Advance:
-    return lambda ensemble, start, end: call_in_place(model, model.advance, ensemble, start, end)
+    advance_own = OwnMembersAdvance(model)
+
+    def advance(ensemble: Floats, start: int, end: int) -> None:
+        if (among := shared(ensemble)) is None:
+            call_in_place(model, model.advance, ensemble, start, end)
+        else:
+            advance_own(among, start, end)
+
+    return advance
 
 
 def with_model_error(advance: Advance, model: ModelInterface, namelist: Namelist) -> Advance:
@@ -30,9 +40,11 @@ def with_model_error(advance: Advance, model: ModelInterface, namelist: Namelist
     error = ModelError(model, namelist, "a stochastic run")
 
     def advance_randomly(ensemble: Floats, start: int, end: int) -> None:
+        rows, own = own_rows(ensemble)
         for time in range(start, end, model.time_step):
             advance(ensemble, time, time + model.time_step)
-            ensemble += error.draw(len(ensemble), time)
+            if len(rows):
+                rows += error.draw(len(rows), time, own.start)
 
     return advance_randomly
 
@@ -93,9 +105,10 @@ def follows_steps(kind: ObsKind) -> bool:
 
 
 def require_finite(model: ModelInterface, ensemble: Floats, time: int, cause: str) -> None:
-    if not all_finite(ensemble):
-        member, element = divmod(int(np.argmin(np.isfinite(ensemble))), ensemble.shape[1])
+    rows, own = own_rows(ensemble)
+    if not all_finite(rows):
+        row, element = divmod(int(np.argmin(np.isfinite(rows))), rows.shape[1])
         raise DartError(
             f"At {describe_time(time)}, after {cause}, {model.domains.name_element(element)} of member "
-            f"{member + 1} is {ensemble[member, element]}. The run has blown up, and nothing is written."
+            f"{own[row] + 1} is {rows[row, element]}. The run has blown up, and nothing is written."
         )

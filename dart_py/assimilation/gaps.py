@@ -5,6 +5,7 @@ import logging
 import numpy as np
 
 from dart_py.arrays import Bools, Floats, Ints
+from dart_py.assimilation.shared_ensemble import by_slices, own_rows, ranks_of, share_out
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
 
@@ -19,29 +20,34 @@ class Gaps:
         self.members: Ints = np.arange(len(ensemble))
         """Which of the members given each row of `self.ensemble` is."""
         self.ensemble = ensemble
+        self.given = own_rows(ensemble)[1]
+        """The members given that this rank looks after."""
         self._masked: Bools | None = None
         self._partial: Ints = np.empty(0, dtype=np.int64)
         if any(layout.allows_missing for layout in model.domains.layouts):
             self._leave_out_empty_members(model)
-            lacking = sum(np.isnan(state).astype(np.int32) for state in self.ensemble)
-            if np.any(lacking):
-                self._masked = np.asarray(lacking) > 0
+            lacking = np.empty(model.size)
+            by_slices(self.ensemble, _count_missing, [lacking], changes=False)
+            if lacking.any():
+                self._masked = lacking > 0
                 self._partial = np.flatnonzero(self._masked & (lacking < len(self.ensemble)))
         if len(self._partial):
             first = model.domains.name_element(int(self._partial[0]))
             log.warning(
                 f"{len(self._partial)} elements, from {first} on, are missing in some members only. None is updated."
             )
-        self._own_values = np.empty((len(self.ensemble), len(self._partial)))
-        for row in range(len(self.ensemble)):
-            self.close(row, self.ensemble[row])
+        rows, self._own = own_rows(self.ensemble)
+        self.own_values = np.empty((len(rows), len(self._partial)))
+        """What this rank's members have at the elements that only some lack."""
+        for row, state in zip(self._own, rows, strict=True):
+            self.close(row, state)
         model.masked = self._masked
 
     def _leave_out_empty_members(self, model: ModelInterface) -> None:
-        kept = np.ones(len(self.ensemble), dtype=bool)
+        kept, (rows, own), ranks = np.ones(len(self.ensemble), bool), own_rows(self.ensemble), ranks_of(self.ensemble)
         for layout, part in model.domains:
             for name, columns in layout.slices.items():
-                empty = np.array([np.isnan(state[part][columns]).all() for state in self.ensemble])
+                empty = np.hstack(ranks.gather([np.isnan(state[part][columns]).all() for state in rows])).astype(bool)
                 if empty.all():
                     raise DartError(f"Every value of {name} is missing, in every member.")
                 if empty.any():
@@ -51,13 +57,13 @@ class Gaps:
         if not kept.all():
             if kept.sum() < 2:
                 raise DartError("Fewer than two members have all the state's variables.")
-            self.members, self.ensemble = np.flatnonzero(kept), self.ensemble[kept]
+            self.members, self.ensemble = np.flatnonzero(kept), share_out(ranks, rows[kept[own.start : own.stop]])
 
     def close(self, row: int | None, state: Floats) -> None:
         """Fill a state's gaps, in place. For a row of the ensemble, remember the values that it had there."""
         if self._masked is not None:
             if row is not None:
-                self._own_values[row] = state[self._partial]
+                self.own_values[row - self._own.start] = state[self._partial]
             state[self._masked] = 0
 
     def masked(self, field: Floats) -> Floats:
@@ -65,15 +71,23 @@ class Gaps:
         return field if self._masked is None else np.where(self._masked, np.nan, field)
 
     def member(self, ensemble: Floats, number: int) -> Floats:
-        """One of the members given, counting from 0, with its gaps open again."""
+        """One of this rank's members, by its number from 0 among those given, with its gaps open again."""
         if number not in self.members:
             return np.full(ensemble.shape[1], np.nan)
-        row = int(self.members.searchsorted(number))
-        state = self.masked(ensemble[row])
-        state[self._partial] = self._own_values[row]
+        row = int(self.members.searchsorted(number)) - self._own.start
+        state = self.masked(own_rows(ensemble)[0][row])
+        state[self._partial] = self.own_values[row]
         return state
 
     def first_members(self, ensemble: Floats, count: int) -> Floats:
+        """Those of them that this rank looks after."""
+        wanted = range(self.given.start, min(self.given.stop, count))
         if self._masked is None and count <= len(self.members) and (not count or self.members[count - 1] < count):
-            return ensemble[:count]
-        return np.array([self.member(ensemble, number) for number in range(count)]).reshape(count, ensemble.shape[1])
+            return own_rows(ensemble)[0][: len(wanted)]
+        return np.array([self.member(ensemble, number) for number in wanted]).reshape(-1, ensemble.shape[1])
+
+
+def _count_missing(number: int, members: Floats, parts: list[Floats]) -> None:
+    parts[0][:] = 0
+    for state in members:
+        parts[0] += np.isnan(state)

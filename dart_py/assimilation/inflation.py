@@ -1,7 +1,10 @@
 """Prior and posterior inflation, in DART's flavours."""
 
 import contextlib
+from collections import deque
 from collections.abc import Callable
+from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from dart_py.assimilation.adaptive_inflation import adapt_uniform
 from dart_py.assimilation.moments import evidence_by_group, mean_and_spread, scale_anomalies
 from dart_py.assimilation.probit import StateTransforms
 from dart_py.assimilation.random_numbers import DartRandom
+from dart_py.assimilation.shared_ensemble import by_slices, slices_of
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
 from dart_py.settings.programs import RTPS, FilterSettings
@@ -22,6 +26,8 @@ _NOISE_SEEDS = (140, 1140)
 
 class Inflation:
     """One side's factor on each element's variance, and its uncertainty."""
+
+    carried = ("mean", "sd", "_noise")
 
     def __init__(
         self, settings: FilterSettings, side: int, size: int, transforms: StateTransforms | None = None
@@ -88,12 +94,20 @@ class Inflation:
         if self._is_rtps:
             self._relax(ensemble)
             return
-        for members in self._by_group(ensemble) if self.flavor else ():
-            with self._transforms.in_probits(members) if self._transforms else contextlib.nullcontext():
-                if self._noise:
-                    self._add_noise(members, self._noise)
-                else:
-                    scale_anomalies(members, np.sqrt(self.mean))
+        if self.flavor and not self._noise:
+            by_slices(ensemble, partial(self._scale, slices_of(ensemble)))
+        for group in range(self._groups if self._noise else 0):
+            self._add_noise(ensemble, group)
+
+    def _scale(self, slices: list[slice], number: int, block: Floats, parts: list[Floats]) -> None:
+        for members in self._by_group(block):
+            with self._in_probits(members, slices[number]):
+                scale_anomalies(members, np.sqrt(self.mean[slices[number]]))
+
+    def _in_probits(self, members: Floats, part: slice) -> contextlib.AbstractContextManager[None]:
+        if self._transforms and self._transforms.by_quantity:
+            return self._transforms.in_probits(members, range(part.start, part.stop))
+        return contextlib.nullcontext()
 
     def _by_group(self, ensemble: Floats) -> Floats:
         return ensemble.reshape(self._groups, -1, ensemble.shape[1])
@@ -108,15 +122,31 @@ class Inflation:
 
     def _relax(self, ensemble: Floats) -> None:
         """Whitaker and Hamill (2012). The stored mean is a factor on the spread, not on the variance."""
-        before, after = self._prior_spread, mean_and_spread(ensemble)[1]
-        has_spread = (before > 0) & (after > 0)
-        factors = 1 + self._initial * np.divide(before - after, after, out=np.zeros_like(after), where=has_spread)
-        for members in self._by_group(ensemble):
-            scale_anomalies(members, factors)
-        self.mean[:] = np.where(has_spread, factors, self._initial)  # DART leaves the weight there
+        slices = slices_of(ensemble)
 
-    def _add_noise(self, ensemble: Floats, random: DartRandom) -> None:
-        inflated = np.flatnonzero(self.mean > 1)
-        size = mean_and_spread(ensemble)[1][inflated] * np.sqrt(self.mean[inflated] - 1)
-        noise = random.normal(len(inflated) * len(ensemble)).reshape(-1, len(ensemble)).T
-        ensemble[:, inflated] += size * (noise - noise.mean(axis=0))
+        def relax(number: int, block: Floats, parts: list[Floats]) -> None:
+            before, after = self._prior_spread[slices[number]], mean_and_spread(block)[1]
+            has_spread = (before > 0) & (after > 0)
+            factors = 1 + self._initial * np.divide(before - after, after, out=np.zeros_like(after), where=has_spread)
+            for members in self._by_group(block):
+                scale_anomalies(members, factors)
+            parts[0][:] = np.where(has_spread, factors, self._initial)  # DART leaves the weight there
+
+        by_slices(ensemble, relax, [self.mean])
+
+    def _add_noise(self, ensemble: Floats, group: int) -> None:
+        """The noise is one stream, so every rank draws that of the others' slices too."""
+        slices, size, random = slices_of(ensemble), len(ensemble) // self._groups, cast(DartRandom, self._noise)
+        stream = (random.normal(int(np.count_nonzero(self.mean[part] > 1)) * size) for part in slices)
+        numbered = enumerate(stream)
+
+        def add(number: int, block: Floats, parts: list[Floats]) -> None:
+            members, factors = self._by_group(block)[group], self.mean[slices[number]]
+            noise = next(values for at, values in numbered if at == number).reshape(-1, size)
+            with self._in_probits(members, slices[number]):
+                inflated = np.flatnonzero(factors > 1)
+                sizes = mean_and_spread(members)[1][inflated] * np.sqrt(factors[inflated] - 1)
+                members[:, inflated] += sizes * (noise - noise.mean(axis=1, keepdims=True)).T
+
+        by_slices(ensemble, add)
+        deque(stream, 0)

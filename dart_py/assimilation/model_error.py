@@ -41,18 +41,19 @@ class ModelError:
             return np.where(masked, 0, result)
         return result.copy() if np.may_share_memory(result, fields) else result
 
-    def white(self, members: int, time: int, stream: int = 0) -> Floats:
-        """Standard normal noise for the step that starts at `time`."""
-        noise, rows = np.empty((members, self._model.size)), max(_VALUES_A_GENERATOR // self._model.size, 1)
-        label = [self._seed, time, self._model.runs_truth, stream]
+    def white(self, members: int, time: int, stream: int = 0, first: int = 0) -> Floats:
+        """Standard normal noise for the step that starts at `time`, for some members from the row `first` on."""
+        rows = max(_VALUES_A_GENERATOR // self._model.size, 1)
+        (first_block, skipped), label = divmod(first, rows), [self._seed, time, self._model.runs_truth, stream]
+        noise = np.empty((skipped + members, self._model.size))
 
         def fill(start: int, stop: int) -> None:
             for block in range(start, stop):
-                generator = np.random.Generator(np.random.SFC64([*label, block + 1]))
+                generator = np.random.Generator(np.random.SFC64([*label, first_block + block + 1]))
                 generator.standard_normal(out=noise[block * rows : (block + 1) * rows])
 
-        share(fill, -(-members // rows), 20 * noise.size)
-        return noise
+        share(fill, -(-len(noise) // rows), 20 * noise.size)
+        return noise[skipped:]
 
-    def draw(self, members: int, time: int) -> Floats:
-        return self.times(self.white(members, time), 0.5)
+    def draw(self, members: int, time: int, first: int = 0) -> Floats:
+        return self.times(self.white(members, time, first=first), 0.5)

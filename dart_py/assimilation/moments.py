@@ -3,6 +3,7 @@
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.shared_ensemble import by_slices
 from dart_py.compiled import kernel
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.threads import share
@@ -12,8 +13,11 @@ _BLOCK = 512
 
 
 def mean_and_spread(ensemble: Floats) -> tuple[Floats, Floats]:
+    def for_slice(number: int, members: Floats, parts: list[Floats]) -> None:
+        share(lambda start, stop: _moments(members, start, stop, parts[0], parts[1]), members.shape[1], members.size)
+
     mean, spread = np.empty((2, ensemble.shape[1]))
-    share(lambda start, stop: _moments(ensemble, start, stop, mean, spread), len(mean), ensemble.size)
+    by_slices(ensemble, for_slice, [mean, spread], changes=False)
     return mean, spread
 
 

@@ -43,6 +43,8 @@ class Evaluated(NamedTuple):
 
 
 class ObsSpace:
+    carried = ("qc", "_copies")
+
     def __init__(
         self, namelist: Namelist, model: ModelInterface, table: KindTable, sequence: ObsSequence, members: Ints
     ) -> None:

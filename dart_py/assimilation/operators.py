@@ -1,6 +1,7 @@
 """The forward operators of a sequence, window by window and type by type."""
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.assimilation.kinds import ELEMENT, KindTable
+from dart_py.assimilation.shared_ensemble import own_rows, with_rows
 from dart_py.assimilation.windows import Window
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch
@@ -103,23 +105,38 @@ class Operators:
 
     def expected(self, ensemble: Floats, window: Window, batch: Batch, *, posterior: bool = False) -> Expected:
         """One batch's expected values, with MISSING where the status is not 0."""
-        result: Expected | Floats
+        shape, name = (len(ensemble), len(batch.positions)), batch.kind.name
         if batch.observations.type_name not in self._precomputed:
             masked = None if self._model.heeds_masked else self._model.masked
-            protected = ensemble.view() if masked is None else np.where(masked, np.nan, ensemble)
-            protected.flags.writeable = False
-            result = batch.kind.forward(protected, batch.observations)
+            with _protected(ensemble, masked) as protected:
+                expected = checked_expected(batch.kind.forward(protected, batch.observations), shape, name)
         elif posterior:
-            result = np.full((len(ensemble), len(batch.positions)), np.nan)
+            expected = checked_expected(np.full(shape, np.nan), shape, name)
         else:
             given = self._sequence.precomputed[window.rows][batch.positions]
-            result = np.array([np.asarray(values)[self._members] for values in given]).T
-        expected = checked_expected(result, (len(ensemble), len(batch.positions)), batch.kind.name)
+            expected = checked_expected(np.array([np.asarray(each)[self._members] for each in given]).T, shape, name)
         if self.failures is not None and expected.status is not None:
             for member, column in np.argwhere(expected.status).tolist():
                 key, status = batch.observations.keys[column], expected.status[member, column]
                 self.failures.append((posterior, member + 1, int(key), int(status)))
         return expected
+
+
+@contextlib.contextmanager
+def _protected(ensemble: Floats, masked: Bools | None) -> Iterator[Floats]:
+    """The ensemble, read-only, and for the while with NaN at the masked elements."""
+    rows = own_rows(ensemble)[0]
+    rows = rows if masked is None or rows.flags.writeable else rows.copy()
+    view = rows.view()
+    view.flags.writeable = False
+    if masked is None:
+        yield with_rows(ensemble, view)
+        return
+    held, rows[:, masked] = rows[:, masked], np.nan
+    try:
+        yield with_rows(ensemble, view)
+    finally:
+        rows[:, masked] = held
 
 
 def parsed_metadata(layout: MetadataLayout, sequence: ObsSequence, rows: Ints) -> NDArray[Any]:

@@ -32,9 +32,9 @@ class DartRandom:
         return drawn
 
 
-def perturbed_ensemble(state: Floats, members: int, amplitude: float) -> Floats:
+def perturbed_ensemble(state: Floats, members: range, amplitude: float) -> Floats:
     """`perturb_from_single_instance`: each member's noise is seeded with its number."""
-    ensemble = np.empty((members, len(state)))
-    for number, member in enumerate(ensemble, 1):
+    ensemble = np.empty((len(members), len(state)))
+    for number, member in enumerate(ensemble, members.start + 1):
         member[:] = state + amplitude * DartRandom(number).normal(len(state))
     return ensemble

@@ -22,6 +22,8 @@ _FAILURE_QC = 1000
 
 
 class Synthesizer:
+    carried = ("_values", "_truth", "failure_qc")
+
     def __init__(
         self, model: ModelInterface, table: KindTable, network: ObsSequence, bounds: Mapping[str, tuple[float, float]]
     ) -> None:

@@ -113,6 +113,8 @@ class FilterKind(Plugin):
     """What it has made of the model's forcing, by the end."""
     with_gaps: Callable[[Floats], Floats] = staticmethod(lambda ensemble: ensemble)
     """Set by the driver: the present ensemble as files have it, with NaN for missing values and members."""
+    extra_ensembles = 0
+    """How many more arrays of the ensemble's size it holds at once, for the check that a run fits in memory."""
     own_stages: Sequence[str] = ()
     """The names under which it calls `show`. Each gets a file like those of DART's stages."""
     show: Callable[[str, int, Floats], None] = staticmethod(lambda stage, time, ensemble: None)
@@ -121,6 +123,10 @@ class FilterKind(Plugin):
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         super().__init__(namelist)
         self.model = model
+
+    def without_ranks(self) -> str:
+        """Why it cannot run on several MPI ranks, where no rank has the whole ensemble; or nothing if it can."""
+        return "it needs the whole ensemble in one process"
 
     def start(self, ensemble: Floats, time: int) -> None:
         """The ensemble as it was read, before the first cycle."""

@@ -51,6 +51,8 @@ class ModelInterface(Plugin):
     """Whether level 1 is known to be the lowest, where `locations` give levels by number."""
     runs_truth = False
     """Set by the driver for a truth, which a stochastic model must not force as it does any member."""
+    part_of_ensemble: tuple[int, int] | None = None
+    """Set by the driver while `advance` has one rank's members: the first one's row, and the count of all."""
     stochastic = False
     """Whether the driver adds a draw of `model_error` after each step, to the truth and to the members."""
     perturbs_by_noise = True
@@ -100,7 +102,7 @@ class ModelInterface(Plugin):
         """Add coordinates and attributes to a new output file. The variables' dimensions exist."""
 
     def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
-        """Each member's value of a quantity at each location. Outside the domain, give a positive status."""
+        """Each member's own value of a quantity at each location. Outside the domain, give a positive status."""
         raise self.lacks("interpolation")
 
     def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:

@@ -22,6 +22,8 @@ class Plugin:
     settings_group: ClassVar[type[NamelistGroup] | None] = None
     """The plugin's namelist group, if it has one. Its checked values become `settings`."""
     settings: Any
+    transient: ClassVar[tuple[str, ...]] = ()
+    """Attributes that no later cycle needs, such as caches. Checkpoints keep every other that the run changes."""
 
     def __init__(self, namelist: Namelist) -> None:
         self.namelist = namelist

@@ -43,6 +43,8 @@ class TrueCourse:
 class Course:
     """Listens to one run of `filter`."""
 
+    transient = ("truth",)
+
     def __init__(self, truth: TrueCourse, first_scored: int) -> None:
         self.truth, self._first_scored, self.last_analysis = truth, first_scored, 0
         self.errors: dict[str, dict[int, float]] = {name: {} for name in truth.parts}

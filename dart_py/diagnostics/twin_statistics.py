@@ -14,6 +14,8 @@ _SIDES = {"preassim": "prior", "analysis": "posterior"}
 class TwinStatistics:
     """Listens to `filter`, so it needs none of its files."""
 
+    transient = ("_truths",)
+
     def __init__(self, truths: dict[int, Floats], unscored: int = 0) -> None:
         self._truths, self.unscored = truths, unscored
         self.first_scored = sorted(truths)[unscored]

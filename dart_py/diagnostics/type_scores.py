@@ -59,6 +59,8 @@ def _root_mean_square(values: Floats) -> float | None:
 class GridTruth:
     """What each type would observe of the truth, without error, at the points of the assimilating model."""
 
+    carried = ("values",)
+
     def __init__(
         self, nature: ModelInterface, table: KindTable, network: ObsSequence | None, model: ModelInterface
     ) -> None:
@@ -80,6 +82,8 @@ class GridTruth:
 
 class GridErrors:
     """The errors of one run's mean state, and of a forecast from each analysis."""
+
+    carried = ("by_type",)
 
     def __init__(self, truth: GridTruth, model: ModelInterface, table: KindTable, lead: int) -> None:
         self._truth, self._model, self._kinds, self._lead = truth, model, table.unwrapped, lead

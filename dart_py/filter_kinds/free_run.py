@@ -12,6 +12,9 @@ class FreeRun(FilterKind):
     assimilates = False
     takes_inflation = False
 
+    def without_ranks(self) -> str:
+        return ""
+
 
 @hookimpl
 def dart_py_filter_kinds() -> list[type[FilterKind]]:

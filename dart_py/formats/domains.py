@@ -1,14 +1,19 @@
 """A state vector that is spread over several sets of files: nested grids, or variables kept apart."""
 
+import copy
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.state_layout import StateLayout
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
 
 
 class Domains:
@@ -24,14 +29,17 @@ class Domains:
     def __iter__(self) -> Iterator[tuple[StateLayout, slice]]:
         return zip(self.layouts, self.slices, strict=True)
 
-    def read(self, paths: Sequence[Sequence[Path]], members: int, *, single_file: bool) -> Floats:
-        """The states, as (members, elements). `paths` has for each domain one file a member, or a single file."""
-        ensemble = np.empty((members, self.size))
+    def read(self, paths: Sequence[Sequence[Path]], members: int | range, *, single_file: bool) -> Floats:
+        """Some members or the first few, as (members, elements). `paths` has each domain's files, or single file."""
+        wanted = range(members) if isinstance(members, int) else members
+        ensemble = np.empty((len(wanted), self.size))
         for (layout, part), files in zip(self, paths, strict=False):
-            for number, path in enumerate(files):
+            for row, path in enumerate(files[: len(wanted)] if single_file else files[wanted.start : wanted.stop]):
                 with read_netcdf(path) as dataset:
-                    rows = ensemble[:, part] if single_file else ensemble[number : number + 1, part]
-                    layout.read(dataset, path, rows, single_file=single_file)
+                    if single_file:
+                        read_some(layout, dataset, path, ensemble[:, part], wanted)
+                    else:
+                        layout.read(dataset, path, ensemble[row : row + 1, part], single_file=False)
         return ensemble
 
     def file_names(self, stem: str, extension: str = ".nc") -> list[str]:
@@ -43,3 +51,14 @@ class Domains:
     def name_element(self, element: int) -> str:
         number, (layout, part) = next((n, domain) for n, domain in enumerate(self, 1) if element < domain[1].stop)
         return layout.name_element(element - part.start) + f" in domain {number}" * (len(self) > 1)
+
+
+def read_some(layout: StateLayout, dataset: "Dataset", path: Path, into: Floats, members: range) -> None:
+    if members.start and type(layout).read is not StateLayout.read:  # it may know of the first members only
+        layout.read(dataset, path, first := np.empty((members.stop, layout.size)), single_file=True)
+        into[:] = first[members.start :]
+        return
+    if members.start:
+        layout = copy.copy(layout)
+        layout.members = members
+    layout.read(dataset, path, into, single_file=True)

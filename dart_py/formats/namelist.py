@@ -125,6 +125,18 @@ class Namelist:
     def groups_read(self) -> set[str]:
         return {group.group_name for group in self._read}
 
+    def changed_settings(self) -> dict[str, dict[str, Any]]:
+        """For each group that has been read, the values that are not the defaults and have an effect."""
+        return {
+            group.group_name: {
+                key.name: value
+                for key in keys_of(group).values()
+                if (value := getattr(settings, key.attribute)) != key.default and key.support != "no effect"
+            }
+            for group, settings in self._read.items()
+            if group.group_name in self._groups
+        }
+
     def unread_groups(self) -> list[str]:
         read = self.groups_read()
         return [name for name in self._groups if name not in read and name != NATURE_GROUP]

@@ -1,24 +1,46 @@
 """Output files that appear together and whole, or not at all."""
 
 import contextlib
+import logging
 import os
 import shutil
-from collections.abc import Iterable
+import zlib
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
 from dart_py.errors import DartError
+from dart_py.ranks import Ranks
+
+log = logging.getLogger(__name__)
+
+_LONG_NAME = 235  # bytes, beyond which a draft's name would not fit
 
 
 class Outputs:
     """Hands out a hidden draft for each output, and renames them all when the `with` block succeeds."""
 
-    def __init__(self, keep: Iterable[Path] = (), states: Iterable[Path] = ()) -> None:
-        """No output may replace the inputs in `keep`, and only a final state may replace those in `states`."""
+    def __init__(self, keep: Iterable[Path] = (), states: Iterable[Path] = (), ranks: Ranks | None = None) -> None:
+        """No output may replace the inputs in `keep`, and only a final state may replace those in `states`.
+
+        All `ranks` ask for the same drafts, and any may write one. The first makes them and renames them.
+        """
         self._states = {path.resolve() for path in states}
         self._keep = {path.resolve() for path in keep}
         self._drafts: dict[Path, Path] = {}
+        self._is_first = ranks is None or ranks.is_first
+        self._mark = (ranks or Ranks()).gather(os.urandom(4).hex())[0]
+        self.buffers: list[Callable[[], None]] = []
+        """For each writer that saves up what it is given, the function that writes it."""
+
+    @property
+    def drafts(self) -> list[Path]:
+        return list(self._drafts.values())
+
+    def flush(self) -> None:
+        for write in self.buffers:
+            write()
 
     def __enter__(self) -> Self:
         return self
@@ -27,10 +49,10 @@ class Outputs:
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         try:
-            if error is None:
+            if error is None and self._is_first:
                 self._publish()
         finally:
-            for draft in self._drafts.values():
+            for draft in self.drafts if self._is_first or error else ():
                 draft.unlink(missing_ok=True)
 
     def draft(self, path: Path, *, may_replace_input: bool = False) -> Path:
@@ -42,14 +64,32 @@ class Outputs:
             raise DartError(f"{path}: this input would be replaced by an output. Rename one of them.")
         if target.exists() and not target.is_file():
             raise DartError(f"{path}: cannot write this output: something other than a file has its name.")
-        draft = target.with_name(f".{target.name[:200]}.{os.urandom(4).hex()}.partial")
+        draft = target.with_name(f"{_stem(target)}.{self._mark}.partial")
         try:
-            draft.touch(exist_ok=False)
+            if self._is_first:
+                draft.touch()
         except OSError as problem:
             cause = problem.strerror if target.parent.is_dir() else "its folder does not exist"
             raise DartError(f"{path}: cannot write this output: {cause}.") from problem
         self._drafts[target] = draft
         return draft
+
+    @contextlib.contextmanager
+    def naming(self, draft: Path) -> Iterator[None]:
+        """A failure to write a draft, as on a full disk, names its output."""
+        try:
+            yield
+        except OSError as problem:
+            target = next(target for target, each in self._drafts.items() if each == draft)
+            raise DartError(f"{target.name}: cannot write this output: {problem.strerror or problem}.") from problem
+
+    def remove_stale_drafts(self) -> None:
+        """Those of the same outputs that a killed run has left."""
+        own = {target.with_name(_stem(target)): draft for target, draft in self._drafts.items() if self._is_first}
+        for folder in {stem.parent for stem in own}:
+            for path in folder.glob(".*.partial"):
+                if own.get(path.with_suffix("").with_suffix(""), path) != path:
+                    path.unlink(missing_ok=True)
 
     def is_input_state(self, path: Path) -> bool:
         return path.resolve() in self._states
@@ -57,6 +97,9 @@ class Outputs:
     def _publish(self) -> None:
         earlier: dict[Path, Path] = {}
         published: list[Path] = []
+        for draft in (draft for target, draft in self._drafts.items() if target.exists()):
+            with self.naming(draft), draft.open("r+b") as file:  # a file is given up only for one that is on the disk
+                os.fsync(file)
         try:
             for target, draft in self._drafts.items():
                 if target.exists():
@@ -76,6 +119,22 @@ class Outputs:
             raise
         for kept in earlier.values():
             kept.unlink()
+
+
+def undo_half_published(folders: Iterable[Path]) -> None:
+    """A run that is killed amid its renaming leaves some files new, which may be its inputs. Put the old ones back."""
+    hidden = [path for folder in set(map(Path.resolve, folders)) for path in folder.glob(".*.????????.*")]
+    unfinished = {path.suffixes[-2] for path in hidden if path.suffix == ".partial"}
+    for kept in (path for path in hidden if path.suffix == ".earlier"):
+        if kept.suffixes[-2] in unfinished:
+            log.warning("A run was killed while it replaced its outputs. The earlier files are put back.")
+            kept.replace(kept.with_name(kept.with_suffix("").stem[1:]))
+        kept.unlink(missing_ok=True)
+
+
+def _stem(target: Path) -> str:
+    name = target.name
+    return f".{name}" if len(os.fsencode(name)) < _LONG_NAME else f".{name[:50]}{zlib.crc32(os.fsencode(name)):08x}"
 
 
 def _keep_aside(path: Path, aside: Path) -> None:

@@ -77,6 +77,10 @@ class StateLayout:
     """Whether NaN is written as -888888, as with `allow_missing_clm`."""
     updates_series = False
     """Whether a final single file that exists is updated, by `update_series`. DART replaces it."""
+    heeds_members = False
+    """For a layout with its own `write_series`: whether that writes by `store` alone, and so heeds `members`."""
+    members: range | None = None
+    """Which of a single file's members are read or written, if not the first. A rank sets it, on a copy."""
     record = -1
     """Which of a file's times `read` and `read_time` take. `StateSeries` sets it, on a copy."""
 
@@ -174,13 +178,14 @@ class StateLayout:
         available = self.count_members(stored)
         if available > 1 and not single_file:
             raise DartError(f"{path}: it holds {available} members, so single_file_in should be .true.")
-        records = self.member_records(available)
+        records, first = self.member_records(available), self.members.start if self.members else 0
+        count += first
         if len(records) < count:
             raise DartError(
                 f"{path}: variable {stored.name} holds {len(records)} member{'s' * (len(records) != 1)} along a "
                 f"dimension named {self.member_dimension}, but ens_size asks for {count}."
             )
-        return records[:count]
+        return records[first:count]
 
     def read_time(self, dataset: "Dataset", path: Path) -> int | None:
         """The file's last time. None means that the states belong to no one time."""
@@ -222,6 +227,8 @@ class StateLayout:
     ) -> None:
         """Write one variable, in the file's own order of axes. `values` has a row for each member that it holds."""
         stored, index, order = self.locate(dataset, path, variable, name, record)
+        if self.members and self.member_dimension in stored.dimensions:
+            index[stored.dimensions.index(self.member_dimension)] = slice(self.members.start, self.members.stop)
         leading = order[: len(order) - len(variable.shape)]
         shape = [-1 if stored.dimensions[axis] == self.member_dimension else 1 for axis in leading]
         packing.put(stored, tuple(index), values.reshape(*shape, *variable.shape).transpose(np.argsort(order)))
@@ -251,11 +258,12 @@ class StateLayout:
     ) -> None:
         """Write records from `first` on. A block is (times, elements), or (times, members, elements)."""
         records = slice(first, first + len(times))
+        index = (records, slice(self.members.start, self.members.stop)) if self.members else records
         dataset.set_auto_maskandscale(False)
         dataset[TIME][records] = [time_axis.to_days(time) for time in times]
         for role, block in blocks.items():
             for variable, values in self.fields(block, role):
-                dataset[role.series_name(variable)][records] = values.reshape(block.shape[:-1] + variable.shape)
+                dataset[role.series_name(variable)][index] = values.reshape(block.shape[:-1] + variable.shape)
 
     def update_series(self, dataset: "Dataset", path: Path, time: int, blocks: Mapping[FileRole, Floats]) -> None:
         """Put the members, and their mean and the like, at the last time of a single file that has the members."""

@@ -12,6 +12,7 @@ from dart_py.errors import DartError
 from dart_py.formats import netcdf
 from dart_py.formats.domains import Domains
 from dart_py.formats.times import describe_time
+from dart_py.ranks import Ranks
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ class InputFiles(NamedTuple):
     single_file: bool = False
 
 
-def read_ensemble(domains: Domains, files: InputFiles, members: int) -> Floats:
+def read_ensemble(domains: Domains, files: InputFiles, members: int | range) -> Floats:
     """The states, as (members, elements)."""
     return domains.read(files.paths, members, single_file=files.single_file)
 
@@ -41,11 +42,14 @@ def read_inflation(domains: Domains, files: InputFiles, copy_name: str, field: F
             raise DartError(f"{path}: {copy_name} is {field[part].min()} at {place}; a factor cannot be negative.")
 
 
-def read_start_time(domains: Domains, files: InputFiles, override: int | None) -> int | None:
+def read_start_time(
+    domains: Domains, files: InputFiles, override: int | None, ranks: Ranks | None = None
+) -> int | None:
     """`override` if there is one, and else the time on which the files agree, or None if they have none."""
     sources = [(layout, path) for layout, paths in zip(domains.layouts, files.paths, strict=False) for path in paths]
     first_path, times = sources[0][1], []
-    for layout, path in sources if override is None else sources[:1]:
+    ranks = ranks or Ranks()
+    for layout, path in (sources[at] for at in ranks.part_of(len(sources))) if override is None else sources[:1]:
         try:
             with netcdf.read_netcdf(path) as dataset:
                 times.append(layout.read_time(dataset, path))
@@ -54,6 +58,7 @@ def read_start_time(domains: Domains, files: InputFiles, override: int | None) -
                 raise
             return override  # a file needs no time if the namelist gives one
     if override is None:
+        times = [time for theirs in ranks.gather(times) for time in theirs]
         for (_, path), time in zip(sources, times, strict=True):
             if time != times[0]:
                 first, this = ("no one time" if t is None else describe_time(t) for t in (times[0], time))

@@ -1,7 +1,8 @@
 """Writing states: many times and members in a single file, or one state a file. Each domain has its own file."""
 
+import copy
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ _NAMELIST_WIDTH = 129
 class SeriesFile:
     """The single-file layout: members, mean, spread and inflation, at every output time."""
 
+    carried = ("_written",)
+
     def __init__(
         self,
         domains: Domains,
@@ -39,12 +42,31 @@ class SeriesFile:
         ]
         self._written = 0
         self._waiting: list[tuple[int, Floats, dict[str, Floats]]] = []
+        outputs.buffers.append(self.flush)
+
+    @property
+    def takes_members_apart(self) -> bool:
+        return not any(self._kept) and all(
+            layout.heeds_members or type(layout).write_series is StateLayout.write_series
+            for layout in self._domains.layouts
+        )
+
+    def append_apart(self, time: int, members: Iterable[Floats], count: int, copies: Mapping[str, Floats]) -> None:
+        """`append`, with the members given one by one, so that they are never all in memory."""
+        self.flush()
+        self._write([time], {name: values[None] for name, values in copies.items()}, count)
+        for number, state in enumerate(members):
+            for (layout, part), path, draft in zip(self._domains, self._paths, self._drafts, strict=True):
+                layout = copy.copy(layout)
+                layout.members, role = range(number, number + 1), FileRole(final=self._final)
+                with netcdf.writing(draft, path, None) as dataset:
+                    layout.write_series(dataset, path, self._written - 1, [time], {role: state[None, None, part]})
 
     def append(self, time: int, members: Floats, copies: Mapping[str, Floats]) -> None:
         """Add a time. `copies` are by suffix: 'mean', 'sd', 'priorinf_mean', ..."""
         record_bytes = (len(members) + len(copies)) * self._domains.size * 8
         if (len(self._waiting) + 1) * record_bytes < _BUFFER_BYTES:
-            self._waiting.append((time, members.copy(), {name: copy.copy() for name, copy in copies.items()}))
+            self._waiting.append((time, members.copy(), {name: each.copy() for name, each in copies.items()}))
         else:
             self._waiting.append((time, members, dict(copies)))
             self.flush()
@@ -56,21 +78,24 @@ class SeriesFile:
         blocks = {name: np.array([record[name] for record in copies]) for name in copies[0]}
         if len(members[0]):
             blocks[""] = members[0][None] if len(times) == 1 else np.array(members)
+        self._write(times, blocks, len(members[0]))
+        self._waiting.clear()
+
+    def _write(self, times: Sequence[int], blocks: Mapping[str, Floats], members: int) -> None:
         for (layout, part), path, draft, kept in zip(self._domains, self._paths, self._drafts, self._kept, strict=True):
             by_role = {FileRole(name, final=self._final): block[..., part] for name, block in blocks.items()}
             if kept:
-                shutil.copyfile(path, draft)
+                _copy(path, draft, path)
                 with netcdf.writing(draft, path, None) as dataset:
                     layout.update_series(dataset, path, times[-1], {role: each[-1] for role, each in by_role.items()})
                 continue
             with netcdf.writing(draft, path, None if self._written else layout.file_format) as dataset:
                 if not self._written:
-                    layout.create_series(dataset, len(members[0]), list(copies[0]))
+                    layout.create_series(dataset, members, [name for name in blocks if name])
                     if (lines := self._namelist_text.splitlines()) and "inputnml" not in dataset.variables:
                         netcdf.add_text(dataset, "inputnml", ("NMLnlines", "NMLlinelen"), lines, _NAMELIST_WIDTH)
                 layout.write_series(dataset, path, self._written, times, by_role)
         self._written += len(times)
-        self._waiting.clear()
 
 
 class StateFile:
@@ -78,11 +103,16 @@ class StateFile:
 
     def __init__(self, domains: Domains, paths: Sequence[Path], outputs: Outputs, role: FileRole) -> None:
         self._domains, self._paths, self._role = domains, paths, role
-        self._drafts = [outputs.draft(path, may_replace_input=role.final and not role.copy_name) for path in paths]
+        self._drafts = self.reserve(paths, outputs, role)
         self._templates = [path if _has_contents(path) else None for path in paths]
         for layout, template in zip(domains.layouts, self._templates, strict=True):
             if template:
                 _require_updatable(layout, template, role)
+
+    @staticmethod
+    def reserve(paths: Sequence[Path], outputs: Outputs, role: FileRole) -> list[Path]:
+        """The drafts alone, as for a file that another rank writes."""
+        return [outputs.draft(path, may_replace_input=role.final and not role.copy_name) for path in paths]
 
     def write(self, time: int, state: Floats, forecasts: Sequence[Path] = ()) -> None:
         """`forecasts` are an external model's last files, from which the variables outside the state come."""
@@ -104,7 +134,7 @@ def write_state(
 ) -> None:
     """Write `draft`: a copy of `template` with the state put in, or else a new file."""
     if template:
-        shutil.copyfile(template, draft)
+        _copy(template, draft, name)
     with netcdf.writing(draft, name, None if template else layout.file_format) as dataset:
         if not template:
             layout.create(dataset, role)
@@ -113,6 +143,13 @@ def write_state(
                 netcdf.refresh(dataset, newer)
         layout.write(dataset, name, state, role)
         layout.write_time(dataset, name, time)
+
+
+def _copy(template: Path, draft: Path, name: Path) -> None:
+    try:
+        shutil.copyfile(template, draft)
+    except OSError as problem:
+        raise DartError(f"{name}: cannot write this output: {problem.strerror}.") from problem
 
 
 def _has_contents(path: Path) -> bool:

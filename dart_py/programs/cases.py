@@ -82,13 +82,17 @@ def _digest(path: Path) -> str:
 
 
 @contextlib.contextmanager
-def building(destination: Path) -> Iterator[Path]:
+def building(destination: Path, *, clear_stale: bool = False) -> Iterator[Path]:
     """A scratch folder beside `destination`. Its files move there together if the block succeeds."""
     if destination.exists() and not destination.is_dir():
         raise DartError(f"{destination}: this is not a folder.")
     nearest = next(folder for folder in (destination.resolve(), *destination.resolve().parents) if folder.is_dir())
+    prefix = f".dart-py-{hashlib.sha256(bytes(destination.resolve())).hexdigest()[:8]}-"
+    for parent in (destination.resolve(), *destination.resolve().parents) if clear_stale else ():
+        for stale in parent.glob(f"{prefix}*.partial"):  # a killed run's
+            shutil.rmtree(stale, ignore_errors=True)
     try:
-        scratch = tempfile.TemporaryDirectory(".partial", ".dart-py-", nearest)
+        scratch = tempfile.TemporaryDirectory(".partial", prefix, nearest)
     except OSError as problem:
         raise DartError(f"{destination}: cannot write there: {problem.strerror}.") from problem
     with scratch:
@@ -96,7 +100,7 @@ def building(destination: Path) -> Iterator[Path]:
         try:
             yield folder
         except DartError as problem:  # the scratch folder will be gone when the message is read
-            raise type(problem)(str(problem).replace(f"{folder}{os.sep}", "")) from problem
+            raise problem.reworded(str(problem).replace(f"{folder}{os.sep}", "")) from problem
         destination.mkdir(parents=True, exist_ok=True)
         with Outputs() as outputs:
             for path in sorted(folder.iterdir()):

@@ -9,6 +9,7 @@ import click
 from dart_py.programs.catalogue import ANSWERS
 from dart_py.programs.console import speaking
 from dart_py.programs.tools.commands import TOOLS
+from dart_py.ranks import launched
 
 _plugin_files = click.option(
     "--plugin",
@@ -19,31 +20,45 @@ _plugin_files = click.option(
 )
 
 
+_resume = click.option(
+    "--resume", is_flag=True, help="Go on from the checkpoint of a run that was stopped, if it has one."
+)
+
+
 @click.group(commands=[*TOOLS, *ANSWERS], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="dart-py-da", prog_name="dart-py")
-def main() -> None:
+@click.pass_context
+def main(context: click.Context) -> None:
     """Ensemble data assimilation in DART's work directories."""
+    number, count = launched()
+    if count > 1 and context.invoked_subcommand != "filter":
+        if number:
+            context.exit()
+        click.echo(f"Only filter uses several ranks. {context.invoked_subcommand} runs on the first of these {count}.")
     # Importing numba makes 100,000 objects that never die. Searching them for garbage costs 0.15 s a run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
 
 
 @main.command("filter")
-def filter_command() -> None:
+@_resume
+def filter_command(resume: bool) -> None:
     """Assimilate, as DART's filter does, in the current folder."""
-    from dart_py.programs.filter import run_filter
+    from dart_py.programs.filter import filter_in
+    from dart_py.programs.running import Conduct
 
-    with speaking():
-        run_filter()
+    with speaking(with_ranks=True) as ranks:
+        filter_in(Path(), Conduct(ranks, resume))
 
 
 @main.command("perfect_model_obs")
-def perfect_model_obs_command() -> None:
+@_resume
+def perfect_model_obs_command(resume: bool) -> None:
     """Draw synthetic observations, as DART does, in the current folder."""
     from dart_py.programs.perfect_model_obs import run_perfect_model_obs
 
     with speaking():
-        run_perfect_model_obs()
+        run_perfect_model_obs(resume=resume)
 
 
 @main.command("run")
@@ -52,8 +67,9 @@ def perfect_model_obs_command() -> None:
 @click.option("--set", "settings", multiple=True, metavar="GROUP.KEY=VALUE", help="Change a namelist key.")
 @click.option("--sweep", "sweeps", multiple=True, metavar="GROUP.KEY=A,B,...", help="Run every combination of these.")
 @click.option("--jobs", type=click.IntRange(1), help="Runs of a sweep at a time. Default: one for each core.")
+@_resume
 def run_command(
-    case: str, out: Path | None, settings: tuple[str, ...], sweeps: tuple[str, ...], jobs: int | None
+    case: str, out: Path | None, settings: tuple[str, ...], sweeps: tuple[str, ...], jobs: int | None, resume: bool
 ) -> None:
     """Run a twin experiment, from the truth to a report.
 
@@ -68,7 +84,7 @@ def run_command(
         if sweeps:
             sweep_case(case, out, settings, sweeps, jobs)
         else:
-            run_case(case, out, settings)
+            run_case(case, out, settings, resume=resume)
 
 
 @main.command("report")

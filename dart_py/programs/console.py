@@ -5,25 +5,36 @@ import logging
 import os
 import signal
 import sys
+import time
 from collections.abc import Iterator
 from types import FrameType
+from typing import TYPE_CHECKING
 
 from dart_py.errors import DartError
 from dart_py.plugins import came_from_plugin, explain
+from dart_py.ranks import Ranks, launched
+
+if TYPE_CHECKING:
+    from dart_py.mpi import MpiRanks
 
 DEBUG_VARIABLE = "DART_PY_DEBUG"
+_GRACE_SECONDS = 2.0
 
 
 class _Console(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._said: set[str] = set()
+        self.ranks: MpiRanks | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         if message in self._said:  # `run` takes two programs through one namelist
             return
         self._said.add(message)
+        if self.ranks and not self.ranks.is_first:
+            self.ranks.notes.append((record.name, record.levelno, message))
+            return
         # That compiling takes time is news for library users too, hence its level, but it is no fault.
         is_warning = record.levelno >= logging.WARNING and record.name != "dart_py.compiled"
         with contextlib.suppress(BrokenPipeError):  # a closed pipe is no reason to lose the run
@@ -47,32 +58,54 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 @contextlib.contextmanager
-def speaking() -> Iterator[None]:
-    """Show the log, and turn what users can act on into a message and an exit status."""
+def speaking(*, with_ranks: bool = False) -> Iterator[Ranks]:
+    """Show the log, and turn what users can act on into a message and an exit status.
+
+    `with_ranks` joins any other processes that a launcher has started. The first speaks for them all.
+    """
+    number, count = launched() if with_ranks else (0, 1)
     logger, handler = logging.getLogger("dart_py"), _Console()
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     # A batch system's signal or a lost terminal must unwind like Ctrl-C, so that drafts are removed.
     numbers = (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name))
-    caught = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # not under nohup
-    for number in caught:
-        signal.signal(number, _stop)
+    caught = [each for each in numbers if signal.getsignal(each) == signal.SIG_DFL]  # not under nohup
+    for each in caught:
+        signal.signal(each, _stop)
     try:
-        yield
+        if count > 1:
+            from dart_py.mpi import MpiRanks
+
+            handler.ranks = MpiRanks(count, _message)
+            handler.ranks.share_cores()
+        with (ranks := handler.ranks or Ranks()).together():
+            yield ranks
     except (KeyboardInterrupt, _Stopped) as stop:
-        _say("dart-py: stopped. Earlier outputs are as they were.", error=True)
-        raise SystemExit(128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)) from None
+        if number == 0:
+            _say(_with_notes("dart-py: stopped. Earlier outputs are as they were.", stop), error=True)
+        status = 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
+        if handler.ranks:
+            handler.ranks.leave(status)
+        raise SystemExit(status) from None
     except (Exception, SystemExit) as problem:
         if os.environ.get(DEBUG_VARIABLE):
             raise
-        _say(f"dart-py: error: {_message(problem)}", error=True)
+        if number == 0:
+            _say(_with_notes(f"dart-py: error: {_message(problem)}", problem), error=True)
+        elif count > 1 and not handler.ranks:  # a launcher would kill the first before it has spoken
+            time.sleep(_GRACE_SECONDS)
         raise SystemExit(1) from None
     finally:
-        for number in caught:
-            signal.signal(number, signal.SIG_DFL)
+        for each in caught:
+            signal.signal(each, signal.SIG_DFL)
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+def _with_notes(message: str, problem: BaseException) -> str:
+    notes = getattr(problem, "__notes__", ())
+    return f"{message}\n{' '.join(notes)}" if notes else message
 
 
 def _message(problem: BaseException) -> str:

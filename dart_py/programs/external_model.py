@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -13,6 +14,7 @@ from typing import IO, NamedTuple
 from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import Advance, advance_in_process
 from dart_py.assimilation.gaps import Gaps
+from dart_py.assimilation.shared_ensemble import own_rows, ranks_of
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
 from dart_py.formats import netcdf
@@ -23,23 +25,34 @@ from dart_py.formats.state_writing import write_state
 from dart_py.formats.text import decode
 from dart_py.formats.time_axis import to_days
 from dart_py.formats.times import describe_time
+from dart_py.ranks import environment_for_child
 from dart_py.settings.housekeeping import MpiUtilitiesSettings
 from dart_py.settings.programs import CyclingSettings
 from dart_py.threads import thread_count
 
 _POLL_SECONDS, _GRACE_SECONDS = 0.005, 5.0
 _LINES_SHOWN, _BYTES_SHOWN = 20, 4000
+_SCRATCH = ".dart-py-forecasts-"
+
+
+class Forecasts(dict[int, list[Path]]):
+    """The script's last files for each of this rank's members, by its number from 0. They are kept in `folder`."""
+
+    folder = Path()
 
 
 @contextlib.contextmanager
 def advancing(
     namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps
-) -> Iterator[tuple[Advance, dict[int, list[Path]]]]:
-    """The function that advances an ensemble, the model's own or the script; and the script's last files by member."""
+) -> Iterator[tuple[Advance, Forecasts]]:
+    """The function that advances an ensemble, the model's own or the script; and the script's last files."""
     if not settings.async_:
-        yield advance_in_process(model), {}
+        yield advance_in_process(model), Forecasts()
         return
-    with tempfile.TemporaryDirectory(".partial", ".dart-py-", namelist.folder) as scratch:
+    with ranks_of(gaps.ensemble).together():  # the control files allow one run at a time, so these are a killed run's
+        for stale in namelist.folder.glob(f"{_SCRATCH}*.partial") if ranks_of(gaps.ensemble).is_first else ():
+            shutil.rmtree(stale, ignore_errors=True)
+    with tempfile.TemporaryDirectory(".partial", _SCRATCH, namelist.folder) as scratch:
         script = _Script(namelist, settings, model, gaps, Path(scratch))
         yield script.advance, script.forecasts
 
@@ -58,19 +71,21 @@ class _Script:
     ) -> None:
         self._namelist, self._domains, self._gaps, self._scratch = namelist, model.domains, gaps, scratch
         self._command = f"{namelist.read(MpiUtilitiesSettings).shell_name} {settings.adv_ens_command}".strip()
-        self._slots = max(thread_count() // settings.tasks_per_model_advance, 1)
-        self.forecasts: dict[int, list[Path]] = {}
+        ranks, at_once = ranks_of(gaps.ensemble), max(thread_count() // settings.tasks_per_model_advance, 1)
+        self._slots = range(ranks.number, at_once * ranks.count, ranks.count)
+        self.forecasts = Forecasts()
+        self.forecasts.folder = scratch
         self._ahead: dict[int, list[Path]] = {}
         """Those of a copy that is run on past the analysis time, which must not pass for the members' own."""
 
     def advance(self, ensemble: Floats, start: int, end: int) -> None:
         if ensemble is self._gaps.ensemble:
             self._ahead.clear()
-        waiting = list(range(len(ensemble)))
+        waiting = list(own_rows(ensemble)[1])
         running: dict[int, _Job] = {}
         try:
             while waiting or running:
-                for slot in range(self._slots):
+                for slot in self._slots:
                     if slot in running and running[slot].process.poll() is not None:
                         self._collect(ensemble, slot, running.pop(slot), end)
                     if slot not in running and waiting:
@@ -123,6 +138,7 @@ class _Script:
             f"{self._command} {slot} 1 {control.name}",
             shell=True,
             cwd=self._namelist.folder,
+            env=environment_for_child(),
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=subprocess.STDOUT,
@@ -157,7 +173,8 @@ class _Script:
                 ) from problem
         is_copy = ensemble is not self._gaps.ensemble
         self._gaps.close(None if is_copy else job.row, state)
-        ensemble[job.row] = state
+        rows, own = own_rows(ensemble)
+        rows[job.row - own.start] = state
         kept = [path.replace(self._scratch / ("ahead_" * is_copy + path.name)) for path in forecasts]
         (self._ahead if is_copy else self.forecasts)[int(self._gaps.members[job.row])] = kept
         for path in self._files("ic", job.row):

@@ -1,15 +1,15 @@
 """`dart-py perfect_model_obs`: run a truth, and draw synthetic observations of it."""
 
+import contextlib
 import logging
 import os
 from collections.abc import Callable, Iterable
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.forecast import StepListener, watched, with_model_error
+from dart_py.assimilation.forecast import with_model_error
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.probit import bounds_by_quantity, qceff_choices
@@ -26,18 +26,15 @@ from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
-from dart_py.programs.external_model import advancing
-from dart_py.programs.progress import progress
 from dart_py.programs.run_files import (
-    FailureFiles,
     SequenceFiles,
     model_for_files,
     schedule,
     start_time,
     state_paths,
-    text_inputs,
-    write_texts,
 )
+from dart_py.programs.running import Conduct, Running, Setting
+from dart_py.ranks import Ranks
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import PerfectModelObsSettings
 
@@ -46,14 +43,20 @@ log = logging.getLogger(__name__)
 TruthListener = Callable[[int, Floats], None]
 
 
-def run_perfect_model_obs(folder: str | os.PathLike[str] = ".", *, plugins: Iterable[type[Plugin]] = ()) -> ObsSequence:
-    """Run `perfect_model_obs` in a work directory, write its outputs there, and return the observations."""
+def run_perfect_model_obs(
+    folder: str | os.PathLike[str] = ".", *, plugins: Iterable[type[Plugin]] = (), resume: bool = False
+) -> ObsSequence:
+    """Run `perfect_model_obs` in a work directory, write its outputs there, and return the observations.
+
+    With `resume` the run goes on from its checkpoint, if it has one.
+    """
     namelist = Namelist.from_file(Path(folder) / preparation.NAMELIST_NAME)
-    return perfect_model_obs_with(namelist, Registry.for_namelist(namelist, plugins).require_sound(), None)[0]
+    registry = Registry.for_namelist(namelist, plugins).require_sound()
+    return perfect_model_obs_with(namelist, registry, None, Conduct(resume=resume))[0]
 
 
 def perfect_model_obs_with(
-    namelist: Namelist, registry: Registry, on_truth: TruthListener | None, on_step: StepListener | None = None
+    namelist: Namelist, registry: Registry, on_truth: TruthListener | None, conduct: Conduct
 ) -> tuple[ObsSequence, dict[str, str]]:
     """The observations, and the plugins' own files."""
     namelist = namelist.for_truth()
@@ -62,47 +65,39 @@ def perfect_model_obs_with(
         namelist.read(group)
     namelist.refuse_misspelt_groups()
     if settings.read_input_state_from_file:
-        model, inputs = model_for_files(namelist, registry, settings, 1)
+        model, inputs = model_for_files(namelist, registry, settings, 1, conduct.ranks)
     else:
         model, inputs = preparation.choose_model(namelist, registry), InputFiles()
     model.runs_truth = True
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     namelist.account_for_the_rest()
 
-    obs_in, obs_out = (namelist.path(settings.obs_seq_in_file_name), namelist.path(settings.obs_seq_out_file_name))
-    sequences = SequenceFiles(namelist, settings, table, obs_in)
+    names = settings.obs_seq_in_file_name, settings.obs_seq_out_file_name
+    sequences = SequenceFiles(namelist, settings, table, names)
     synthesizer = Synthesizer(model, table, sequences.sequence, bounds_by_quantity(qceff_choices(namelist, ERRORS)))
     stored_time, gaps = _initial_truth(namelist, settings, model, inputs, sequences.sequence)
-    time, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
+    start, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)
     truth = gaps.ensemble
-
-    outputs = Outputs([*text_inputs(namelist, settings), obs_in], chain(*inputs.paths))
-    with outputs, advancing(namelist, settings, model, gaps) as (advance, forecasts):
-        advance = with_model_error(watched(advance, model, on_step), model, namelist)
-        obs_draft = outputs.draft(obs_out)
-        write_final = _final_writer(namelist, settings, model, outputs, forecasts)
-        history = None
+    run = Running(Setting(namelist, settings, model, table, inputs, sequences, gaps, start, windows), conduct)
+    with run.writing():
+        advance = with_model_error(run.advance, model, namelist)
+        write_final, history = _final_writer(namelist, settings, model, run.outputs, run.forecasts), None
         if settings.single_file_out:
             paths = [namelist.path(name) for name in model.domains.file_names("true_state")]
-            history = SeriesFile(model.domains, paths, outputs, namelist.text)
-        failures = FailureFiles(namelist, outputs, ["forward_op_errors0"] * settings.output_forward_op_errors)
-        synthesizer.operators.failures = failures.failures if settings.output_forward_op_errors else None
-        with progress("perfect_model_obs", len(windows)) as cycle_done:
-            for number, window in enumerate(windows):
-                synthesizer.observe(truth, time, window, advance)
-                time = window.time
+            history = SeriesFile(model.domains, paths, run.outputs, namelist.text)
+        run.list_failures(synthesizer.operators, ["forward_op_errors0"])
+        with contextlib.closing(run.cycles({"observations": synthesizer, "history": history})) as numbers:
+            for number in numbers:
+                window = windows[number]
+                synthesizer.observe(truth, windows[number - 1].time if number else start, window, advance)
                 if history and (settings.is_output_time(number) or window is windows[-1]):
-                    history.append(time, gaps.first_members(truth, 1), {})
+                    history.append(window.time, gaps.first_members(truth, 1), {})
                 if on_truth:
-                    on_truth(time, truth[0])
-                cycle_done()
-        observed = synthesizer.observed_sequence(sequences.sequence)
-        sequences.write(observed, obs_draft, obs_out)
-        write_final(time, gaps.first_members(truth, 1))
-        if history:
-            history.flush()
-        failures.write()
-        write_texts(namelist, outputs, texts := table.text_outputs())
+                    on_truth(window.time, truth[0])
+        write_final(windows[-1].time, gaps.first_members(truth, 1))
+        run.outputs.flush()
+        observed, texts = synthesizer.observed_sequence(sequences.sequence), table.text_outputs()
+        run.write_tables(observed, texts)
     if valueless := np.count_nonzero(synthesizer.failure_qc):
         log.warning(
             f"{valueless} of {len(observed)} observations have no value: QC 1000 if their type is not listed in "
@@ -119,7 +114,7 @@ def _initial_truth(
     sequence: ObsSequence,
 ) -> tuple[int | None, Gaps]:
     if inputs.paths:
-        time = start_time(namelist, settings, model, inputs, sequence)
+        time = start_time(namelist, settings, model, inputs, sequence, Ranks())
         return time, Gaps(model, read_ensemble(model.domains, inputs, 1))
     if settings.init_time:
         log.warning("init_time_days and init_time_seconds apply to a state from a file. As in DART, this starts at 0.")
@@ -141,9 +136,4 @@ def _final_writer(
         file = StateFile(model.domains, paths, outputs, FileRole(final=True, single_precision=single_precision))
         return lambda time, truth: file.write(time, truth[0], forecasts.get(0, ()))
     series = SeriesFile(model.domains, paths, outputs, namelist.text, final=True)
-
-    def write(time: int, truth: Floats) -> None:
-        series.append(time, truth, {})
-        series.flush()
-
-    return write
+    return lambda time, truth: series.append(time, truth, {})

@@ -12,16 +12,16 @@ _SECONDS_BETWEEN_LINES = 10.0
 
 
 @contextlib.contextmanager
-def progress(title: str, total: int, unit: str = "cycle") -> Iterator[Callable[[], None]]:
+def progress(title: str, total: int, unit: str = "cycle", done: int = 0) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each cycle. Nothing shows unless dart-py's INFO messages do."""
     if log.isEnabledFor(logging.INFO) and sys.stdout is not None and sys.stdout.isatty():
         from rich.progress import MofNCompleteColumn, Progress
 
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn()) as bar:
-            task = bar.add_task(title, total=total)
+            task = bar.add_task(title, total=total, completed=done)
             yield lambda: bar.advance(task)
         return
-    done, last_line = 0, time.monotonic()
+    last_line = time.monotonic()
 
     def advance() -> None:
         nonlocal done, last_line

@@ -18,6 +18,7 @@ from dart_py.programs.cases import (
     refuse_to_replace,
     write_record,
 )
+from dart_py.programs.checkpoints import remove_checkpoints
 from dart_py.programs.overrides import Override, with_overrides
 from dart_py.programs.preparation import NAMELIST_NAME
 from dart_py.programs.twin_run import REPORT, SUMMARY, run_experiment
@@ -27,8 +28,12 @@ from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 
 log = logging.getLogger(__name__)
 
+_CHECKPOINTS = "run_checkpoint"
 
-def run_case(name: str, destination: Path | None, settings: Sequence[str], *, with_report: bool = True) -> Summary:
+
+def run_case(
+    name: str, destination: Path | None, settings: Sequence[str], *, with_report: bool = True, resume: bool = False
+) -> Summary:
     """`name` is a folder with an input.nml, or else a shipped case. `settings` are GROUP.KEY=VALUE."""
     case = find_case(name)
     is_folder = case == Path(name)
@@ -41,7 +46,8 @@ def run_case(name: str, destination: Path | None, settings: Sequence[str], *, wi
     text = _with_plugins_found(Namelist(text, source=source), case)
     in_place = destination.resolve() == case.resolve()
 
-    with building(destination) as folder:
+    checkpoints = destination / _CHECKPOINTS
+    with building(destination, clear_stale=resume) as folder:
         namelist = Namelist(text, source=source, folder=folder)
         outputs = _check_file_names(namelist)
         _copy_inputs(case, namelist, outputs)
@@ -50,13 +56,15 @@ def run_case(name: str, destination: Path | None, settings: Sequence[str], *, wi
         at_risk = [path for path in at_risk if not (in_place and path.name == NAMELIST_NAME)]
         refuse_to_replace(at_risk, folder)
 
-        summary = run_experiment(namelist, title, overrides, with_report=with_report)
+        summary = run_experiment(namelist, title, overrides, checkpoints, with_report=with_report, resume=resume)
         refuse_to_replace(at_risk, folder)
         stale = [path for path in made_files(destination) if not (folder / path.name).exists()]
         # In place, the case's own files stay the user's. Elsewhere they are copies that a rerun may replace.
         write_record(folder, set(folder.iterdir()) - copied, () if in_place else copied)
     for path in stale:
         path.unlink()
+    for path in [*checkpoints.glob("*"), checkpoints]:
+        remove_checkpoints(path)
     log.info(summary_text(summary))
     log.info(f"Wrote {destination / REPORT} and {destination / SUMMARY}.")
     return summary

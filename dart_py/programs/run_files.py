@@ -1,8 +1,8 @@
 """The files that `filter` and `perfect_model_obs` handle alike."""
 
 import logging
-from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +14,13 @@ from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.writing import in_form, write_draft
-from dart_py.formats.outputs import Outputs
+from dart_py.formats.outputs import undo_half_published
 from dart_py.formats.state_reading import InputFiles, read_start_time
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, describe_time
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import NAMELIST_NAME, choose_model
+from dart_py.ranks import Ranks
 from dart_py.settings.assimilation import AlgorithmInfoSettings, listed
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.housekeeping import ObsSequenceSettings
@@ -75,10 +76,13 @@ def state_paths(
 
 
 def model_for_files(
-    namelist: Namelist, registry: Registry, settings: CyclingSettings, count: int
+    namelist: Namelist, registry: Registry, settings: CyclingSettings, count: int, ranks: Ranks
 ) -> tuple[ModelInterface, InputFiles]:
     """The model, which may take its grid from the input files; and those of its domains, `count` each."""
     named = _NamedFiles(namelist, settings, "input", count)
+    with ranks.together():
+        if ranks.is_first:
+            undo_half_published([namelist.folder, *(path.resolve().parent for path in chain(*named.groups))])
     namelist.input_files = InputFiles(named.groups, settings.single_file_in)
     model = choose_model(namelist, registry)
     return model, InputFiles(named.of_domains(len(model.domains)), settings.single_file_in)
@@ -91,18 +95,18 @@ def text_inputs(namelist: Namelist, settings: CyclingSettings) -> list[Path]:
     return [namelist.path(name) for name in (*names, *namelist.read(DartPySettings).plugins) if name]
 
 
-def write_texts(namelist: Namelist, outputs: Outputs, texts: Mapping[str, str]) -> None:
-    for name, text in texts.items():
-        outputs.draft(namelist.path(name)).write_text(text, encoding="utf-8")
-
-
 def start_time(
-    namelist: Namelist, settings: CyclingSettings, model: ModelInterface, inputs: InputFiles, sequence: ObsSequence
+    namelist: Namelist,
+    settings: CyclingSettings,
+    model: ModelInterface,
+    inputs: InputFiles,
+    sequence: ObsSequence,
+    ranks: Ranks,
 ) -> int | None:
     """The namelist's or the files'. The keys' default, day 0, cannot be meant where the observations have dates."""
     is_default = not {"init_time_days", "init_time_seconds"} & set(namelist.keys_given(settings.group_name))
     is_dated = not model.can_advance and sequence.times.min() > DATED_DAYS.start * SECONDS_PER_DAY
-    return read_start_time(model.domains, inputs, None if is_default and is_dated else settings.init_time)
+    return read_start_time(model.domains, inputs, None if is_default and is_dated else settings.init_time, ranks)
 
 
 def schedule(
@@ -143,28 +147,16 @@ def schedule(
 class SequenceFiles:
     """A program's input sequence, and the output made from it."""
 
-    def __init__(self, namelist: Namelist, settings: CyclingSettings, table: KindTable, path: Path) -> None:
+    def __init__(self, namelist: Namelist, settings: CyclingSettings, table: KindTable, names: tuple[str, str]) -> None:
+        self.input, self.output = map(namelist.path, names)
         self._binary = namelist.read(ObsSequenceSettings).write_binary_obs_sequence
-        self.sequence = within_limits(read_obs_seq(path), settings.first_obs_time, settings.last_obs_time)
+        self.sequence = within_limits(read_obs_seq(self.input), settings.first_obs_time, settings.last_obs_time)
         # Converted now, so that metadata which cannot be written stops the run before it starts.
         self.sequence = in_form(self.sequence, self._binary, table.layouts)
 
-    def write(self, sequence: ObsSequence, draft: Path, name: Path) -> None:
+    def write(self, sequence: ObsSequence, draft: Path) -> None:
+        name = self.output
         try:
             write_draft(sequence, draft, self._binary)
         except OSError as problem:
             raise DartError(f"{name}: cannot write this output: {problem.strerror}.") from problem
-
-
-class FailureFiles:
-    """`output_forward_op_errors`: a line for each failure, with the member, observation and status."""
-
-    def __init__(self, namelist: Namelist, outputs: Outputs, names: Sequence[str]) -> None:
-        """`names` are for the prior and, if there are two, the posterior."""
-        self._drafts = [outputs.draft(namelist.path(name)) for name in names]
-        self.failures: list[tuple[bool, int, int, int]] = []
-
-    def write(self) -> None:
-        for side, draft in enumerate(self._drafts):
-            rows = (failure[1:] for failure in self.failures if failure[0] == side)
-            draft.write_text("".join(f"{member:12d}{key:12d}{status:12d}\n" for member, key, status in rows))

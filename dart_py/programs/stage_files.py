@@ -1,5 +1,7 @@
 """The state files that `filter` writes at each stage, under DART's names."""
 
+import logging
+from collections import deque
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -9,16 +11,26 @@ from dart_py.arrays import Floats
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.inflation import Inflation
 from dart_py.assimilation.moments import all_finite, mean_and_spread
+from dart_py.assimilation.shared_ensemble import share_out
 from dart_py.formats.domains import Domains
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_layout import FileRole
 from dart_py.formats.state_writing import SeriesFile, StateFile
+from dart_py.ranks import Ranks
 from dart_py.settings.housekeeping import StateVectorIoSettings
 from dart_py.settings.programs import STAGES, FilterSettings
 
+log = logging.getLogger(__name__)
+
+_SMALL = 2**20  # values, which are quicker written at once than member by member
+
 
 class StageFiles:
+    """A rank writes the files of its own members. The others are dealt out, and the first rank has any single file."""
+
+    carried = ("_series",)
+
     def __init__(
         self,
         namelist: Namelist,
@@ -28,10 +40,11 @@ class StageFiles:
         final_paths: Sequence[Sequence[Path]],
         inflations: Sequence[Inflation],
         own_stages: Sequence[str],
+        ranks: Ranks,
     ) -> None:
         """`final_paths` has, for each domain, one file a member or a single file."""
         single_precision = namelist.read(StateVectorIoSettings).single_precision_output
-        self._inflations = inflations
+        self._inflations, self._ranks, own = inflations, ranks, ranks.part_of(settings.ens_size)
         # DART would restart from -888888 as if it were a factor.
         self._masks_inflation = not any(layout.writes_darts_missing for layout in domains.layouts)
         self._moments = ["mean"] * settings.output_mean + ["sd"] * settings.output_sd
@@ -67,7 +80,12 @@ class StageFiles:
             )
             for name in (*self._moments, *inflation_names):
                 by_role[FileRole(name, 0, final, single_precision)] = named(f"{stage}_{name}")
-            self._files[stage] = {role: StateFile(domains, paths, outputs, role) for role, paths in by_role.items()}
+            self._files[stage] = {}
+            for number, (role, paths) in enumerate(by_role.items()):
+                if number % ranks.count == ranks.number if role.copy_name else role.member in own:
+                    self._files[stage][role] = StateFile(domains, paths, outputs, role)
+                else:
+                    StateFile.reserve(paths, outputs, role)
 
     def write(self, stage: str, time: int, ensemble: Floats, gaps: Gaps, forecasts: Mapping[int, list[Path]]) -> None:
         """`forecasts` are an external model's last files, by member."""
@@ -83,7 +101,7 @@ class StageFiles:
                 name: gaps.masked(each) if self._masks_inflation else each for name, each in inflation.copies.items()
             }
         if stage in self._series:
-            self._series[stage].append(time, gaps.first_members(ensemble, self._members[stage]), copies)
+            self._append(self._series[stage], time, gaps.first_members(ensemble, self._members[stage]), copies)
             return
         for role, file in self._files[stage].items():
             if role.copy_name:
@@ -91,10 +109,25 @@ class StageFiles:
             else:
                 file.write(time, gaps.member(ensemble, role.member), forecasts.get(role.member, ()))
 
+    def _append(self, series: SeriesFile, time: int, own: Floats, copies: Mapping[str, Floats]) -> None:
+        ranks = self._ranks
+        members = share_out(ranks, own)
+        if ranks.count > 1 and members.size > _SMALL and series.takes_members_apart:
+            one_by_one = (members[row] for row in range(len(members)))
+            if ranks.is_first:
+                series.append_apart(time, one_by_one, len(members), copies)
+            deque(one_by_one, 0)
+            return
+        if ranks.count > 1 and members.size > _SMALL:
+            log.warning("This single file is written at once, so the first rank holds all its members for a while.")
+            whole = np.empty(members.shape if ranks.is_first else (len(members), 0))
+            for row, state in enumerate(whole):
+                state[:] = members[row][: len(state)]
+        else:
+            whole = own if ranks.count == 1 else np.concatenate(ranks.gather(own))
+        if ranks.is_first:
+            series.append(time, whole, copies)
+
     def _moments_of(self, ensemble: Floats) -> dict[str, Floats]:
         moments = dict(zip(("mean", "sd"), mean_and_spread(ensemble), strict=True)) if self._moments else {}
         return {name: moments[name] for name in self._moments}
-
-    def finish(self) -> None:
-        for series in self._series.values():
-            series.flush()

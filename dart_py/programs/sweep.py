@@ -25,12 +25,11 @@ from dart_py.programs.progress import progress
 from dart_py.programs.run import run_case
 from dart_py.programs.twin_run import REPORT, SUMMARY
 from dart_py.settings.dart_py import DartPySettings
-from dart_py.threads import thread_count
+from dart_py.threads import thread_count, thread_environment
 
 log = logging.getLogger(__name__)
 
 _TABLE = "sweep.csv"
-_THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
 def sweep_case(
@@ -77,7 +76,7 @@ def run_all(name: str, parent: Path, runs: Sequence[Sequence[str]], jobs: int | 
     pending = {folder: run for folder, run in zip(folders, runs, strict=True) if not (folder / SUMMARY).exists()}
     jobs, failures = min(jobs or thread_count(), max(len(pending), 1)), {}
     log.info(f"{len(runs)} runs, of which {len(runs) - len(pending)} are done already. {jobs} go at a time.")
-    threads = dict.fromkeys(_THREAD_VARIABLES, str(max(thread_count() // jobs, 1)))
+    threads = thread_environment(max(thread_count() // jobs, 1))
     with _environment(threads), progress("sweep", len(pending), "run") as run_done:
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"))
         try:
@@ -129,7 +128,7 @@ def _run_one(name: str, folder: Path, settings: Sequence[str]) -> tuple[str, lis
     logger, heard = logging.getLogger("dart_py"), BufferingHandler(10**6)
     logger.addHandler(heard)
     try:
-        run_case(name, folder, settings, with_report=False)
+        run_case(name, folder, settings, with_report=False, resume=True)
         failure = ""
     except DartError as problem:
         failure = str(problem)

@@ -5,6 +5,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +33,7 @@ from dart_py.programs.filter import filter_with, read_filter_settings
 from dart_py.programs.overrides import Override, require_read, with_overrides
 from dart_py.programs.perfect_model_obs import perfect_model_obs_with
 from dart_py.programs.progress import progress
+from dart_py.programs.running import Conduct
 from dart_py.programs.twin_inputs import make_inputs, nature_model, on_grid_of
 from dart_py.settings.programs import PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
@@ -61,7 +63,7 @@ class _Run:
         self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
         require_read(namelist, overrides, registry)
 
-    def trial(self, truth: _Truth) -> tuple[Trial, Course | None]:
+    def trial(self, truth: _Truth, conduct: Conduct) -> tuple[Trial, Course | None]:
         twin = self._namelist.read(TwinExperimentSettings)
         if twin.unscored_cycles >= len(truth.states):
             raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
@@ -79,7 +81,9 @@ class _Run:
             if listener := course or forcing:
                 listener.see_stage(stage, time, ensemble)
 
-        result = filter_with(self._namelist, self._registry, see_stage, course.see_step if course else None)
+        listeners = {"statistics": statistics, "errors": errors, "course": course}
+        conduct = replace(conduct, on_step=course.see_step if course else None, listeners=listeners)
+        result = filter_with(self._namelist, self._registry, see_stage, conduct)
         if result.time < statistics.first_scored:
             raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
         own = {f"{stage}_rmse": float(np.mean(sizes)) for stage, sizes in statistics.own_rmse.items()}
@@ -110,7 +114,14 @@ class _Run:
         ), course
 
 
-def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override], *, with_report: bool) -> Summary:
+def run_experiment(
+    namelist: Namelist, title: str, overrides: Sequence[Override], checkpoints: Path, *, with_report: bool, resume: bool
+) -> Summary:
+    """Each program keeps its checkpoints in a folder of its own within `checkpoints`, even once it is done."""
+
+    def conduct(name: str) -> Conduct:
+        return Conduct(resume=resume, checkpoints=checkpoints / name)
+
     registry = Registry.for_namelist(namelist).require_sound()
     read_filter_settings(namelist)
     comparisons = _comparisons(namelist)
@@ -128,15 +139,15 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
             if others[folder].scores_forcing != main.scores_forcing:
                 cause = f"one run's errors would be the forcing's and the other's the state's, with {label}"
                 raise namelist.error(TwinExperimentSettings.group_name, "compare", cause)
-        truth, outcomes = _run_truth(namelist, registry, main.model), []
+        truth, outcomes = _run_truth(namelist, registry, main.model, conduct("truth")), []
         for folder, other in others.items():
             _copy_files(namelist.folder, folder)
             try:
-                outcomes.append(other.trial(truth))
+                outcomes.append(other.trial(truth, conduct(f"compared_{folder.name}")))
             except DartError as problem:
                 cause = str(problem).replace(f"{folder}{os.sep}", "")
-                raise type(problem)(f"In the run to compare, with {other.label}: {cause}") from problem
-    outcomes.insert(0, main.trial(truth))
+                raise problem.reworded(f"In the run to compare, with {other.label}: {cause}") from problem
+    outcomes.insert(0, main.trial(truth, conduct("filter")))
     trials, courses = [trial for trial, _ in outcomes], [course for _, course in outcomes if course]
     trial = trials[0]
     summary = summarize(title, trials)
@@ -162,7 +173,7 @@ def run_experiment(namelist: Namelist, title: str, overrides: Sequence[Override]
     return summary
 
 
-def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface) -> _Truth:
+def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface, conduct: Conduct) -> _Truth:
     nature, twin, truths = nature_model(namelist, registry), namelist.read(TwinExperimentSettings), {}
     network_path = namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)
     table, last = KindTable(namelist, nature, registry.of_sort(ObsKind)), np.empty((1, nature.size))
@@ -179,7 +190,9 @@ def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface) ->
         if course:
             course.see_step(time, on_grid_of(model, nature, truth))
 
-    observed, texts = perfect_model_obs_with(namelist, registry, see_truth, see_step if course else None)
+    listeners = {"truths": truths, "on_grid": grid_truth, "course": course}
+    conduct = replace(conduct, on_step=see_step if course else None, listeners=listeners)
+    observed, texts = perfect_model_obs_with(namelist, registry, see_truth, conduct)
     if (observed.values == MISSING).all():
         raise namelist.error(
             "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"

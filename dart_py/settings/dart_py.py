@@ -12,4 +12,8 @@ class DartPySettings(NamelistGroup, name="dart_py_nml"):
         choices=("dart", "gaussian"),
     )
     plugins: tuple[str, ...] = key((), "Python files to load as plugins.")
+    checkpoint_seconds: float = key(
+        10.0, "The least time between checkpoints; they are rarer if they are costly. If 0, none.", minimum=0
+    )
+    checkpoint_cycles: int = key(0, "If above 0, a checkpoint after every nth cycle, and not by the clock.", minimum=0)
     seed: int = key(1, "Seeds dart-py's own random numbers. DART's noise keeps DART's seeds.", minimum=0)

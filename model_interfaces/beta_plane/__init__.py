@@ -36,12 +36,13 @@ class BetaPlane(SpectralModel):
 
     def step(self, ensemble: Floats, time: int) -> None:
         shape, members = self.variables[0].shape, len(self.checked(ensemble))
-        stream = 1 if self.runs_truth else members * (members > 1)  # no ensemble is forced as the truth was
+        first, total = self.part_of_ensemble or (0, members)
+        stream = 1 if self.runs_truth else total * (total > 1)  # no ensemble is forced as the truth was
 
         def advance(start: int, stop: int) -> None:
             stepper = Stepper(self._dynamics)
             for member in range(start, stop):
-                generator = np.random.default_rng([self._seed, time, stream, member])
+                generator = np.random.default_rng([self._seed, time, stream, first + member])
                 stepper.advance(ensemble[member].reshape(shape), generator)
 
         share(advance, members, _OPERATIONS_A_POINT * ensemble.size)

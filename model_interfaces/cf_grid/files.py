@@ -22,6 +22,7 @@ log = logging.getLogger(f"dart_py.{__name__}")
 class CfLayout(StateLayout):
     file_format = "NETCDF4"
     allows_missing = True
+    heeds_members = True
     updates_series = True
 
     def __init__(self, survey: Survey, member_files: Sequence[Path], skipped: Sequence[int]) -> None:

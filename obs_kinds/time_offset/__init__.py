@@ -41,6 +41,7 @@ class TimeOffset(WrappingKind):
     name = "time_offset"
     settings_group = TimeOffsetSettings
     settings: TimeOffsetSettings
+    transient = ("_recordings", "_corrections")
 
     def wrapped_types(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:
         settings, step, group = self.settings, self.model.time_step, TimeOffsetSettings.group_name
@@ -102,19 +103,19 @@ class TimeOffset(WrappingKind):
 
     def begin_window(self, ensemble: Floats, time: int, observations: Mapping[str, Observations]) -> None:
         from_files = bool(self._files or self._lists)
-        recordings = self._read_trajectory(len(ensemble), time, observations) if from_files else self._recordings
+        recordings = self._read_trajectory(ensemble, time, observations) if from_files else self._recordings
         self._corrections = (
             self._estimator.correct(recordings, ensemble, time, from_files=from_files) if recordings else {}
         )
         self._recordings = {}
 
     def _read_trajectory(
-        self, members: int, time: int, observations: Mapping[str, Observations]
+        self, prior: Floats, time: int, observations: Mapping[str, Observations]
     ) -> dict[str, Recording]:
         """One time after another, so that only one more ensemble is ever held."""
         listed = (name for source in self._lists for name in read_file_list(self.namelist.path(source)))
         paths = [self.namelist.path(name) for name in (*self._files, *listed)]
-        series = StateSeries(self.model.domains, paths, members)
+        series = StateSeries(self.model.domains, paths, len(prior), prior)
         times = np.where(np.abs(series.times - time) <= 1, time, series.times)  # a time in days can lose a second
         if len(times) < 2 or not times[0] <= time <= times[-1]:
             raise DartError(
@@ -127,9 +128,7 @@ class TimeOffset(WrappingKind):
         for record in range(
             max(times.searchsorted(wanted[0]) - 1, 0), min(times.searchsorted(wanted[1], "right") + 1, len(times))
         ):
-            ensemble = series.read(record)
-            if self.model.masked is not None:
-                ensemble[:, self.model.masked] = 0
+            ensemble = series.read(record, self.model.masked)
             for recording in recordings.values():
                 recording.see(ensemble, int(times[record]))
         series.close()

@@ -21,6 +21,8 @@ _DEVIATIONS_NEEDED = 2.5  # a forecast that reaches less far leaves out over 1% 
 
 
 class Estimator:
+    transient = ("_truths",)
+
     def __init__(self, namelist: Namelist, model: ModelInterface, seed: int, outlier_threshold: float) -> None:
         self._namelist, self._model, self._seed, self._threshold = namelist, model, seed, outlier_threshold
         self._settings = namelist.read(TimeOffsetSettings)

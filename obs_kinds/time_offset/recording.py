@@ -26,7 +26,8 @@ class Recording:
     def see(self, ensemble: Floats, time: int, expected_times: int = 1) -> None:
         self.times.append(time)
         if self._states is None:
-            room = 1 if self._needs_rows else min(expected_times, _VALUES_AT_ONCE // ensemble.size)
+            is_stacked = isinstance(ensemble, np.ndarray) and not self._needs_rows  # not one that ranks share
+            room = min(expected_times, _VALUES_AT_ONCE // ensemble.size) if is_stacked else 1
             self._states = np.empty((room if room > 1 else 0, *ensemble.shape))
         if not len(self._states):
             values = self.expected(ensemble)

@@ -2,12 +2,14 @@
 
 import contextlib
 import logging
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from itertools import accumulate
 
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import Floats, Ints
 from dart_py.assimilation.probit.distributions import DISTRIBUTIONS, Distribution, Uniform
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError, suggestion
@@ -86,22 +88,23 @@ class StateTransforms(Transforms):
                 log.info(f"The QCEFF table's bounds on {variable.name} are taken in its own units, {variable.units}.")
 
     @contextlib.contextmanager
-    def in_probits(self, ensemble: Floats) -> Iterator[None]:
-        """Within this, the ensemble is transformed."""
+    def in_probits(self, members: Floats, elements: Ints | range) -> Iterator[None]:
+        """Within this, the members are transformed. Their columns are these elements of the state, which rise."""
         fits = []
-        for part, quantity in self._parts:
-            values = np.ascontiguousarray(ensemble[:, part])
-            self.require_within(
-                self.by_quantity[quantity],
-                values,
-                lambda column, at=part.start, of=quantity: f"{self._model.domains.name_element(at + column)}, {of},",  # type: ignore[misc]
-            )
-            fits.append(self.by_quantity[quantity].fit(values))
-            ensemble[:, part] = values
+        for whole, quantity in self._parts:
+            part = slice(bisect_left(elements, whole.start), bisect_left(elements, whole.stop))
+            if (values := np.ascontiguousarray(members[:, part])).size:
+                distribution = self.by_quantity[quantity]
+                self.require_within(distribution, values, partial(self._name, elements[part], quantity))
+                fits.append((part, distribution, distribution.fit(values)))
+                members[:, part] = values
         yield
-        for (part, quantity), fitted in zip(self._parts, fits, strict=True):
-            self.by_quantity[quantity].from_probits(fitted, values := np.ascontiguousarray(ensemble[:, part]))
-            ensemble[:, part] = values
+        for part, distribution, fitted in fits:
+            distribution.from_probits(fitted, values := np.ascontiguousarray(members[:, part]))
+            members[:, part] = values
+
+    def _name(self, elements: Ints | range, quantity: str, column: int) -> str:
+        return f"{self._model.domains.name_element(int(elements[column]))}, {quantity},"
 
 
 def bounds_by_quantity(choices: Mapping[str, QceffChoice]) -> dict[str, tuple[float, float]]:

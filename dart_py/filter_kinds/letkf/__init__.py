@@ -1,6 +1,7 @@
 """The local ensemble transform Kalman filter (Hunt et al. 2007) and its smoother (Browne 2016, Eqs. 27 to 29)."""
 
 import logging
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,14 @@ from dart_py.errors import DartError
 from dart_py.filter_kinds.letkf.local_analysis import LocalAnalysis
 from dart_py.filter_kinds.letkf.settings import LetkfSettings
 from dart_py.filter_kinds.letkf.smoother import Lagged
-from dart_py.filter_kinds.located import Located
+from dart_py.filter_kinds.located import LocatedPieces
 from dart_py.filter_kinds.serial.observation_phase import record_updates
-from dart_py.filter_kinds.serial.state_phase import replay_updates
+from dart_py.filter_kinds.serial.replaying import replay_by_pieces
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.state_series import StateSeries
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import describe_time
-from dart_py.geometry.tiles import Tiles, make_tiles
+from dart_py.geometry.tiles import make_tiles
 from dart_py.hookspecs import hookimpl
 
 log = logging.getLogger(__name__)
@@ -38,9 +39,12 @@ class Letkf(FilterKind):
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         super().__init__(namelist, model)
         self._analysis = LocalAnalysis(namelist, model)
-        self._tiles: Located[Tiles] = Located(model, lambda locations: make_tiles(model.geometry, locations))
+        self._pieces = LocatedPieces(model, partial(make_tiles, model.geometry))
         self._lagged: Lagged | None = None
-        self.own_stages = (SMOOTHED,) if self.settings.lag else ()
+        self.own_stages, self.extra_ensembles = (SMOOTHED,) if self.settings.lag else (), self.settings.lag
+
+    def without_ranks(self) -> str:
+        return "with a lag it keeps whole ensembles of earlier times" if self.settings.lag else ""
 
     def start(self, ensemble: Floats, time: int) -> None:
         if not self.settings.lag:
@@ -74,7 +78,7 @@ class Letkf(FilterKind):
     def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
         """By the serial filter's rule, with the correlations of the ensemble as it stands."""
         updates = record_updates(self._analysis.localized(window), self.model.geometry, assimilate=False)
-        replay_updates(ensemble, self._tiles.of(ensemble)[1], updates, inflation)
+        replay_by_pieces(ensemble, self._pieces, updates, inflation)
 
     def finish(self, ensemble: Floats, time: int) -> None:
         if not self._lagged:

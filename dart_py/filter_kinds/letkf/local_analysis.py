@@ -2,18 +2,20 @@
 
 import dataclasses
 import logging
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import Floats, Ints
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.filter_kinds.letkf.coarse import CoarseWeights
-from dart_py.filter_kinds.letkf.evidence import gather_evidence
-from dart_py.filter_kinds.letkf.places import Places, find_places
+from dart_py.filter_kinds.letkf.evidence import Evidence, gather_evidence
+from dart_py.filter_kinds.letkf.places import find_places
 from dart_py.filter_kinds.letkf.settings import LetkfSettings
 from dart_py.filter_kinds.letkf.transform import transform
-from dart_py.filter_kinds.located import Located
+from dart_py.filter_kinds.located import LocatedPieces
 from dart_py.formats.namelist import Namelist
 from dart_py.geometry.localization import SHORT_GAUSSIAN, SHORT_GAUSSIAN_RADII_A_CUTOFF
 from dart_py.settings.assimilation import AssimToolsSettings
@@ -21,13 +23,16 @@ from dart_py.settings.assimilation import AssimToolsSettings
 log = logging.getLogger(__name__)
 
 _REPLACED_KEYS = {"assim_tools_nml": "cutoff", "cov_cutoff_nml": "select_localization", "dart_py_nml": "localization"}
+# Neighbouring pieces both compute the lattice's weights along their border, so with a lattice they are larger.
+_COARSER = 8
+
+Transforming = Callable[[Evidence, Floats, float, Floats], None]
 
 
 class LocalAnalysis:
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         self._namelist, self._geometry, self._settings = namelist, model.geometry, namelist.read(LetkfSettings)
-        self._places: Located[Places] = Located(model, lambda locations: find_places(model.geometry, locations))
-        self._coarse: tuple[Places, CoarseWeights] | None = None
+        self._pieces = LocatedPieces(model, self._build, _COARSER if self._settings.weight_spacing else 1)
         if self._settings.length_scale:
             if namelist.read(AssimToolsSettings).special_cutoffs:
                 cause = "it is one for all types, so it cannot go with special_localization_cutoffs"
@@ -46,14 +51,18 @@ class LocalAnalysis:
         """In place. `earlier` are other times' ensembles, which get the same weights and no inflation."""
         factor, spacing = 1 + self._settings.rho, self._settings.weight_spacing
         evidence = gather_evidence(self.localized(window), self._geometry, factor)
-        earlier = np.empty((0, *ensemble.shape)) if earlier is None else earlier
-        locations, places = self._places.of(ensemble)
-        if not spacing:
-            transform(places, evidence, ensemble, factor, earlier)
-            return
-        if spacing > (least := (evidence.cutoffs / np.maximum(window.vertical_scales, 1)).min()):
+        if spacing and spacing > (least := (evidence.cutoffs / np.maximum(window.vertical_scales, 1)).min()):
             cause = f"it must be at most {least:g}, half the shortest reach, or observations fall between the weights"
             raise self._namelist.error(LetkfSettings.group_name, "weight_spacing", cause)
-        if self._coarse is None or self._coarse[0] is not places:
-            self._coarse = places, CoarseWeights(self._geometry, locations, places, spacing, len(ensemble))
-        self._coarse[1].transform(evidence, ensemble, factor, earlier)
+
+        def analyse(members: Floats, elements: Ints, transforming: Transforming, parts: list[Floats]) -> None:
+            transforming(evidence, members, factor, parts[0] if parts else np.empty((0, *members.shape)))
+
+        self._members = len(ensemble)
+        self._pieces.update(ensemble, analyse, [earlier] if earlier is not None and len(earlier) else ())
+
+    def _build(self, locations: Floats) -> Transforming:
+        places, spacing = find_places(self._geometry, locations), self._settings.weight_spacing
+        if spacing:
+            return CoarseWeights(self._geometry, locations, places, spacing, self._members).transform
+        return partial(transform, places)

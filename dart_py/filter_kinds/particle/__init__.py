@@ -45,6 +45,7 @@ _POWER_ITERATIONS = 20
 class _Proposal(FilterKind):
     draws_model_error = True
     takes_inflation = False
+    extra_ensembles = 2
     settings_group = ParticleFilterSettings
     settings: ParticleFilterSettings
 

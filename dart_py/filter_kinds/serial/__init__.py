@@ -4,24 +4,27 @@ Increments in observation space never depend on the state, so the filter first r
 alone and records each one's update. Each tile of the state then replays the updates that reach it, in order.
 """
 
+from functools import partial
+
 from dart_py.arrays import Floats
 from dart_py.assimilation.probit import StateTransforms
 from dart_py.assimilation.regression_options import regression_options
+from dart_py.assimilation.shared_ensemble import ranks_of
 from dart_py.contracts.filter_kind import FilterKind, WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
-from dart_py.filter_kinds.located import Located
+from dart_py.filter_kinds.located import Located, LocatedPieces
 from dart_py.filter_kinds.serial.observation_phase import record_updates
+from dart_py.filter_kinds.serial.replaying import replay_by_pieces
 from dart_py.filter_kinds.serial.settings import SerialSettings
 from dart_py.filter_kinds.serial.site_sweep import SiteSweep
-from dart_py.filter_kinds.serial.state_phase import replay_updates
 from dart_py.filter_kinds.serial.tempering import TemperingOptions
 from dart_py.filter_kinds.serial.turns import Recipes
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq.sequence import IDENTITY
 from dart_py.formats.qceff_table import STATE
-from dart_py.geometry.tiles import Tiles, make_tiles
+from dart_py.geometry.tiles import make_tiles
 from dart_py.hookspecs import hookimpl
 from dart_py.settings.assimilation import ObsKindSettings
 
@@ -38,13 +41,18 @@ class SerialFilter(FilterKind):
 
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         super().__init__(namelist, model)
-        self._tiles: Located[Tiles] = Located(model, lambda locations: make_tiles(model.geometry, locations))
+        build = partial(make_tiles, model.geometry)
+        self._tiles, self._pieces = Located(model, build), LocatedPieces(model, build)
         listed, group = namelist.read(ObsKindSettings), SerialSettings.group_name
         guide = self.settings.adaptive_radius_type.upper()
         if guide and guide not in (*listed.assimilated, *listed.evaluated, IDENTITY):
             raise namelist.error(group, "adaptive_radius_type", f"{guide} must be assimilated or evaluated")
         if self.settings.recompute_priors and (fixed := set(listed.precomputed) & {*listed.assimilated, guide}):
             raise namelist.error(group, "recompute_priors", f"the priors of {min(fixed)} are precomputed")
+
+    def without_ranks(self) -> str:
+        cause = f"the options of &{SerialSettings.group_name} go back to the state for each observation"
+        return cause if self.settings.by_site else ""
 
     def start(self, ensemble: Floats, time: int) -> None:
         self._tempering = TemperingOptions(self.namelist, self.model, len(ensemble))
@@ -66,12 +74,16 @@ class SerialFilter(FilterKind):
     def _sweep(
         self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation | None, *, assimilate: bool
     ) -> None:
-        tiles, tempering = self._tiles.of(ensemble)[1], self._tempering.of(window)
+        tempering = self._tempering.of(window)
         updates = record_updates(
-            window, self.model.geometry, assimilate=assimilate, recipes=self._recipes, tempering=tempering
+            window,
+            self.model.geometry,
+            assimilate=assimilate,
+            recipes=self._recipes,
+            tempering=tempering,
+            ranks=ranks_of(ensemble),
         )
-        with self._transforms.in_probits(ensemble):
-            replay_updates(ensemble, tiles, updates, inflation, tempering=tempering)
+        replay_by_pieces(ensemble, self._pieces, updates, inflation, self._transforms, tempering)
 
 
 @hookimpl

@@ -1,6 +1,8 @@
 """Phase 1: the serial filter among the observations, whose priors are carried as extended state."""
 
 import math
+from bisect import bisect_left
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -11,14 +13,19 @@ from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.errors import DartError
 from dart_py.filter_kinds.serial.recording import orthonormalize, record_eakf, record_step, scale_rows
 from dart_py.filter_kinds.serial.regression import regress, regress_pairs
-from dart_py.filter_kinds.serial.reports import lay_out_priors, reports_in_order, warn_if_overconfident
+from dart_py.filter_kinds.serial.replaying import replay_onto_later
+from dart_py.filter_kinds.serial.reports import Report, lay_out_priors, reports_in_order, warn_if_overconfident
 from dart_py.filter_kinds.serial.tempering import Tempering
 from dart_py.filter_kinds.serial.turns import PLAIN, Compiled, Recipes, Turns, take_compiled
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, VALUE, Updates, blank_updates
 from dart_py.geometry.localization import weigh_tile
 from dart_py.geometry.space import Geometry
 from dart_py.geometry.tiles import Tiles, make_tiles, tile_count, tiles_in_reach
+from dart_py.ranks import Ranks
 from dart_py.simd import WIDTH
+
+# A run of observations is halved if it is longer than this, and each reaches more than so many tiles of the others.
+_LONG, _CROWDED, _SAMPLES = 1024, 12, 32
 
 
 def record_updates(
@@ -28,8 +35,9 @@ def record_updates(
     assimilate: bool,
     recipes: Recipes | None = None,
     tempering: Tempering | None = None,
+    ranks: Ranks | None = None,
 ) -> Updates:
-    """The compiled sweep stops for each observation whose turn needs Python."""
+    """Every rank ends with the whole record."""
     groups = recipes.groups if recipes else 1
     reports = reports_in_order([batch for batch in window.batches if batch.predictors is not None])
     if reports and groups > 1:
@@ -37,31 +45,65 @@ def record_updates(
         raise DartError(f"The first step of the kind {kind.name} cannot go with num_groups. {kind.without_first_step}")
     updates = blank_updates(window, geometry, *lay_out_priors(window, groups), assimilate=assimilate)
     turns = Turns(recipes, window, updates) if recipes and not recipes.is_plain else None
-    tiles, own_steps = make_tiles(geometry, window.locations), {report.position: report for report in reports}
-    most_rows = len(updates.shifts) - len(window) + 1
-    rest = tempering, turns.compiled if turns else None, np.empty(tile_count(tiles), np.int64), np.empty((2, most_rows))
-    stops = [*sorted([*own_steps, *(turns.in_python if turns else ())]), len(window)]
-    first_rows = updates.first_rows.tolist() if len(stops) > 1 else []
-    reached = _sweep(updates, tiles, 0, stops[0], False, *rest)
-    for position, stop in pairwise(stops):
-        if reached < position:
-            break
-        if report := own_steps.get(position):
-            prior = updates.basis[first_rows[position] : first_rows[position + 1]]
-            posterior = report.first_step(prior) if assimilate else prior.copy()
-            if not _record_own(updates, position, posterior, report.batch.kind.predictors_form_vector):
-                raise report.fault(prior.shape)
-        elif turns:
-            norms = tempering.norms[position] if tempering else np.empty(1)
-            record_step(
-                updates.basis, updates.increments, updates.shifts, first_rows[position], *turns.take(position), norms
-            )
-        reached = _sweep(updates, tiles, position, stop, True, *rest)
-    if turns and reached < len(window):
-        raise turns.beyond_bounds(reached)
+    _Phase(window, geometry, updates, reports, turns, tempering, ranks or Ranks()).run(0, len(window))
     if reports:
-        warn_if_overconfident(int(np.count_nonzero(np.add.reduceat(updates.restraints, first_rows[:-1]))), window)
+        restrained = np.add.reduceat(updates.restraints, updates.first_rows[:-1])
+        warn_if_overconfident(int(np.count_nonzero(restrained)), window)
     return updates
+
+
+@dataclass
+class _Phase:
+    window: WindowPriors
+    geometry: Geometry
+    updates: Updates
+    reports: list[Report]
+    """Those with first steps of their own."""
+    turns: Turns | None
+    tempering: Tempering | None
+    ranks: Ranks
+
+    def __post_init__(self) -> None:
+        self._own_steps = {report.position: report for report in self.reports}
+        self._in_python = sorted([*self._own_steps, *(self.turns.in_python if self.turns else ())])
+
+    def run(self, start: int, stop: int) -> None:
+        """To its first half, the second half of a run is like a state: so threads and ranks share most of the work."""
+        tiles = make_tiles(self.geometry, self.window.locations[start:stop])
+        found, updates = np.empty(tile_count(tiles), np.int64), self.updates
+        sampled = range(start, stop, (stop - start) // _SAMPLES) if updates.assimilate and stop - start > _LONG else ()
+        reached = sum(tiles_in_reach(tiles, updates.origins, at, 2 * updates.cutoffs[at], found) for at in sampled)
+        if reached <= _CROWDED * _SAMPLES:
+            self._take_turns(tiles._replace(order=tiles.order + start) if start else tiles, start, stop, found)
+            return
+        del tiles
+        self.run(start, middle := (start + stop) // 2)
+        earlier, later = slice(start, middle), slice(middle, stop)
+        replay_onto_later(updates, earlier, later, self.geometry, self.window.locations, self.tempering, self.ranks)
+        self.run(middle, stop)
+
+    def _take_turns(self, tiles: Tiles, start: int, stop: int, found: Ints) -> None:
+        """The compiled sweep stops for each observation whose turn needs Python."""
+        updates, turns, tempering = self.updates, self.turns, self.tempering
+        most_rows = len(updates.shifts) - len(self.window) + 1
+        rest = tempering, turns.compiled if turns else None, found, np.empty((2, most_rows))
+        stops = [*self._in_python[bisect_left(self._in_python, start) : bisect_left(self._in_python, stop)], stop]
+        reached = _sweep(updates, tiles, start, stops[0], False, *rest)
+        for position, following in pairwise(stops):
+            if reached < position:
+                break
+            first = updates.first_rows.item(position)
+            if report := self._own_steps.get(position):
+                prior = updates.basis[first : updates.first_rows.item(position + 1)]
+                posterior = report.first_step(prior) if updates.assimilate else prior.copy()
+                if not _record_own(updates, position, posterior, report.batch.kind.predictors_form_vector):
+                    raise report.fault(prior.shape)
+            elif turns:
+                norms = tempering.norms[position] if tempering else np.empty(1)
+                record_step(updates.basis, updates.increments, updates.shifts, first, *turns.take(position), norms)
+            reached = _sweep(updates, tiles, position, following, True, *rest)
+        if turns and reached < stop:
+            raise turns.beyond_bounds(reached)
 
 
 @kernel(allocates=False)

@@ -41,7 +41,7 @@ def replay_updates(
         chosen = chosen[: tiles_in_reach(tiles, updates.origins, 0, 2 * updates.cutoffs[0], chosen)]
     else:
         chosen = np.arange(tile_count(tiles))
-    most_predictors = len(updates.shifts) - count + 1
+    most_predictors = updates.first_rows.item(count) - updates.first_rows.item(0) - count + 1
     if most_predictors > 1:
         most_predictors = int(np.diff(updates.first_rows).max())
 

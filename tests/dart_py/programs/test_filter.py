@@ -203,7 +203,10 @@ def test_interruption_leaves_earlier_results(case, command, number):
         text=True,
         check=False,
     )
-    assert (done.returncode, done.stderr) == (128 + number, "dart-py: stopped. Earlier outputs are as they were.\n")
+    assert (done.returncode, done.stderr) == (
+        128 + number,
+        "dart-py: stopped. Earlier outputs are as they were.\nThis was in cycle 1 of 8, at day 0, 3600 s.\n",
+    )
     assert snapshot(folder) == before
 
 

@@ -1,0 +1,235 @@
+"""An ensemble whose members are shared out among ranks, and the ways to work on it or on a plain array alike.
+
+Each rank keeps whole members, which is what files, models and forward operators need. Work that needs every member
+of an element goes piece by piece: a rank is lent all members of some elements, and gives them back.
+"""
+
+import logging
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+from typing import Any, cast
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from dart_py.arrays import Floats, Ints
+from dart_py.compiled import kernel
+from dart_py.ranks import Ranks
+from dart_py.threads import share
+
+log = logging.getLogger(__name__)
+
+Piece = slice | Ints
+PieceTask = Callable[[int, Floats, list[Floats]], None]
+"""Takes a piece's number, its (members, elements), and its part of each field."""
+
+_ALONE = Ranks()
+_VALUES_A_SLICE = 2**18  # so that a slice is still in the cache when it is sent
+
+
+class NeedsArrayError(TypeError):
+    """Something was asked of a shared ensemble that only a plain array can do."""
+
+
+class SharedEnsemble(NDArrayOperatorsMixin):
+    """What plugins get for an ensemble under MPI. All ranks run the same code on it, and get the same answers.
+
+    It has a length and a shape, and gives `[:, elements]`, `[member]`, `mean(axis=0)` and `copy()`. Anything else
+    brings the whole ensemble to every rank.
+    """
+
+    ndim, dtype = 2, np.dtype(np.float64)
+
+    def __init__(self, ranks: Ranks, rows: Floats, counts: Sequence[int]) -> None:
+        """`counts` are the numbers of members of every rank."""
+        self.ranks, self.rows, self.counts = ranks, rows, list(counts)
+        self.shape = sum(counts), rows.shape[1]
+        self.size = self.shape[0] * self.shape[1]
+        self.own = range(sum(counts[: ranks.number]), sum(counts[: ranks.number + 1]))
+        self.may_gather = True
+        """If not, what would need the whole ensemble raises NeedsArrayError."""
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: Any) -> Any:
+        rows, columns = (*index, slice(None))[:2] if isinstance(index, tuple) and len(index) < 3 else (index, None)
+        if isinstance(rows, int | np.integer):
+            row = range(len(self))[rows]
+            found = self.ranks.gather(self.rows[row - self.own.start] if row in self.own else None)
+            state = next(each for each in found if each is not None)
+            return state[index[1:]] if isinstance(index, tuple) else state
+        if columns is not None and (rows is Ellipsis or (isinstance(rows, slice) and rows == slice(None))):
+            if isinstance(columns, slice) and not self.may_gather:  # a whole field is better left where it is
+                raise NeedsArrayError
+            return np.concatenate(self.ranks.gather(self.rows[:, columns]))
+        return self.whole()[index]
+
+    def mean(self, axis: int | None = None, **options: Any) -> Any:
+        if axis != 0 or options.keys() - {"keepdims"}:
+            return self.whole().mean(axis, **options)
+        mean = np.empty(self.shape[1])
+        # numpy adds the rows one by one, as it does for the whole; but a single column it would add in pairs.
+        by_slices(as_array(self), lambda _, block, parts: _mean_of_rows(block, *parts), [mean], changes=False)
+        return mean[None] if options.get("keepdims") else mean
+
+    def copy(self) -> "SharedEnsemble":
+        return self.like(self.rows.copy())
+
+    def like(self, rows: Floats) -> "SharedEnsemble":
+        return SharedEnsemble(self.ranks, rows, self.counts)
+
+    def whole(self, user: str = "A plugin", *, even_so: bool = False) -> Floats:
+        if not (self.may_gather or even_so):
+            raise NeedsArrayError
+        log.warning(f"{user} needs the whole ensemble in one array, so every rank holds it for a while.")
+        whole = np.concatenate(self.ranks.gather(self.rows))
+        whole.flags.writeable = False
+        return whole
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.whole(), dtype, copy=copy or None)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        def plain(given: Sequence[Any]) -> tuple[Any, ...]:
+            return tuple(each.whole() if isinstance(each, SharedEnsemble) else each for each in given)
+
+        return getattr(ufunc, method)(
+            *plain(inputs), **options | ({"out": plain(options["out"])} if "out" in options else {})
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(self.whole(), name)
+
+
+def _mean_of_rows(block: Floats, mean: Floats) -> None:
+    mean[:] = block[0]
+    for row in block[1:]:
+        mean += row
+    mean /= len(block)
+
+
+def as_array(ensemble: SharedEnsemble) -> Floats:
+    """For the type checker: the contracts speak of arrays."""
+    return cast(Floats, ensemble)
+
+
+def shared(ensemble: Floats) -> SharedEnsemble | None:
+    return given if isinstance(given := cast(object, ensemble), SharedEnsemble) else None
+
+
+def share_out(ranks: Ranks, rows: Floats) -> Floats:
+    """The ensemble of which each rank has some rows. For one rank it is the plain array."""
+    return rows if ranks.count == 1 else as_array(SharedEnsemble(ranks, rows, ranks.gather(len(rows))))
+
+
+def ranks_of(ensemble: Floats) -> Ranks:
+    return _ALONE if (among := shared(ensemble)) is None else among.ranks
+
+
+def own_rows(ensemble: Floats) -> tuple[Floats, range]:
+    """This rank's members, and which rows of the ensemble they are."""
+    return (ensemble, range(len(ensemble))) if (among := shared(ensemble)) is None else (among.rows, among.own)
+
+
+def with_rows(ensemble: Floats, rows: Floats) -> Floats:
+    """An ensemble that is shared out as this one is."""
+    return rows if (among := shared(ensemble)) is None else as_array(among.like(rows))
+
+
+def slices_of(ensemble: Floats) -> list[slice]:
+    """What `by_slices` goes through."""
+    (members, size), ranks = ensemble.shape, ranks_of(ensemble).count
+    step = size if ranks == 1 else min(-(-size // ranks), max(_VALUES_A_SLICE // members, 1))
+    return [slice(first, min(first + step, size)) for first in range(0, size, step)]
+
+
+def by_slices(ensemble: Floats, task: PieceTask, fields: Sequence[Floats] = (), *, changes: bool = True) -> None:
+    """`by_pieces`, for work that is the same wherever an element lies. One rank takes its array as a single slice."""
+    if (among := shared(ensemble)) is None:
+        task(0, ensemble, list(fields))
+    else:
+        _in_rounds(among, slices_of(ensemble), task, fields, changes)
+
+
+def by_pieces(
+    ensemble: Floats, pieces: Sequence[Ints], task: PieceTask, fields: Sequence[Floats], *, changes: bool, cost: float
+) -> None:
+    """Do a task for each piece, on some thread of some rank. It may change its parts, and if `changes`, its members.
+
+    Every rank has the whole of each field, whose last axis is the elements. `cost` is in operations, for `share`.
+    """
+    if (among := shared(ensemble)) is not None:
+        _in_rounds(among, pieces, task, fields, changes)
+    elif len(pieces) == 1:
+        task(0, ensemble, list(fields))
+    else:
+
+        def some(start: int, stop: int) -> None:
+            for number, piece in enumerate(pieces[start:stop], start):
+                block, *parts = taken = [take(array, piece) for array in (ensemble, *fields)]
+                task(number, block, parts)
+                for array, part in list(zip((ensemble, *fields), taken, strict=True))[not changes :]:
+                    give(array, piece, part)
+
+        share(some, len(pieces), cost)
+
+
+def _in_rounds(
+    ensemble: SharedEnsemble, pieces: Sequence[Piece], task: PieceTask, fields: Sequence[Floats], changes: bool
+) -> None:
+    """In each round, each rank is lent one piece."""
+    ranks, rows = ensemble.ranks, ensemble.rows
+    for first in range(0, len(pieces), ranks.count):
+        dealt = [*pieces[first : first + ranks.count], *[slice(0, 0)] * ranks.count][: ranks.count]
+        widths = [piece.stop - piece.start if isinstance(piece, slice) else len(piece) for piece in dealt]
+        lent_counts = [len(rows) * width for width in widths]
+        lent, block = np.empty(sum(lent_counts)), np.empty((len(ensemble), widths[ranks.number]))
+        runs = [
+            lent[stop - len(rows) * width : stop].reshape(len(rows), width)
+            for stop, width in zip(accumulate(lent_counts), widths, strict=True)
+        ]
+        for piece, run in zip(dealt, runs, strict=True):
+            take(rows, piece, run)
+        counts = [count * block.shape[1] for count in ensemble.counts]
+        ranks.exchange(lent, lent_counts, block.reshape(-1), counts)
+        parts = [take(field, dealt[ranks.number]) for field in fields]
+        if block.size:
+            task(first + ranks.number, block, parts)
+        if changes:
+            ranks.exchange(block.reshape(-1), counts, lent, lent_counts)
+            for piece, run in zip(dealt, runs, strict=True):
+                give(rows, piece, run)
+        for piece, theirs in zip(dealt, ranks.gather(parts) if fields else (), strict=False):
+            for field, part in zip(fields, theirs, strict=True):
+                give(field, piece, part)
+
+
+def take(array: Floats, piece: Piece, into: Floats | None = None) -> Floats:
+    """A copy of some elements, which lie along the last axis."""
+    if isinstance(piece, slice):
+        into = np.empty_like(array[..., piece], order="C") if into is None else into
+        into[...] = array[..., piece]
+    else:
+        into = np.empty((*array.shape[:-1], len(piece))) if into is None else into
+        _move(array.reshape(-1, array.shape[-1]), piece, into.reshape(-1, len(piece)), False)
+    return into
+
+
+def give(array: Floats, piece: Piece, part: Floats) -> None:
+    if isinstance(piece, slice):
+        array[..., piece] = part
+    else:
+        _move(array.reshape(-1, array.shape[-1]), piece, part.reshape(-1, len(piece)), True)
+
+
+@kernel(allocates=False)
+def _move(whole: Floats, elements: Ints, part: Floats, back: bool) -> None:
+    for row in range(len(whole)):
+        for at in range(len(elements)):
+            if back:
+                whole[row, np.uint64(elements[at])] = part[row, at]
+            else:
+                part[row, at] = whole[row, np.uint64(elements[at])]

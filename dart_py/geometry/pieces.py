@@ -1,0 +1,53 @@
+"""Cutting many locations into compact pieces, which threads and ranks can analyse apart."""
+
+import numpy as np
+
+from dart_py.arrays import Floats, Ints
+from dart_py.compiled import kernel
+from dart_py.geometry.space import Geometry
+
+LARGEST = 2**14
+"""So many elements of 40 members are 5 MB, which stay in the cache."""
+_SMALLEST, _ENOUGH = 2**10, 64
+_MOST_BITS = 20
+
+
+def cut_into_pieces(geometry: Geometry, locations: Floats, coarser: int = 1) -> list[Ints]:
+    """Each piece's indices, rising. The cut depends on nothing but the locations, so neither does any rounding.
+
+    Pieces are runs along a Z-order curve through cells. On the sphere they are whole columns.
+    """
+    count = len(locations)
+    size = coarser * min(max(1 << (count // _ENOUGH).bit_length(), _SMALLEST), LARGEST)
+    if count <= size:
+        return [np.arange(count)]
+    axes = 2 if geometry.spherical else min(locations.shape[1], 3)
+    bits = min(count.bit_length(), _MOST_BITS) // axes
+    cells, order = np.zeros(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    steps = np.arange(1 << bits)
+    interleaved = sum((steps >> bit & 1) << bit * axes for bit in range(bits))
+    for axis in range(axes):
+        _add_axis(np.ascontiguousarray(locations, dtype=np.float64), axis, np.asarray(interleaved << axis), cells)
+    counts = np.bincount(cells)
+    _deal(cells, counts.cumsum() - counts, size, np.arange(0, count, size), order)
+    return np.split(order, range(size, count, size))
+
+
+@kernel(allocates=False)
+def _add_axis(locations: Floats, axis: int, codes: Ints, cells: Ints) -> None:
+    low, high = np.inf, -np.inf
+    for row in range(len(locations)):
+        low, high = min(low, locations[row, axis]), max(high, locations[row, axis])
+    scale = len(codes) / (high - low) if high > low else 0.0
+    for row in range(len(locations)):
+        cells[row] += codes[max(min(int((locations[row, axis] - low) * scale), len(codes) - 1), 0)]
+
+
+@kernel(allocates=False)
+def _deal(cells: Ints, next_on_curve: Ints, size: int, next_in_piece: Ints, order: Ints) -> None:
+    """A counting sort by cell gives each location its piece."""
+    for row in range(len(cells)):
+        piece = next_on_curve[cells[row]] // size
+        next_on_curve[cells[row]] += 1
+        order[next_in_piece[piece]] = row
+        next_in_piece[piece] += 1

@@ -1,0 +1,119 @@
+"""Several ranks, through mpi4py.
+
+Each exchange starts with a roll call. A rank that has failed answers the next one with its message, so that all ranks
+unwind and clean up as a single process would, and none is left waiting.
+"""
+
+import contextlib
+import logging
+import os
+import pickle
+import platform
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NoReturn, TypeVar
+
+import numpy as np
+
+from dart_py.arrays import Floats, Ints
+from dart_py.errors import DartError, RankError
+from dart_py.ranks import ALONE_VARIABLE, Ranks
+from dart_py.threads import allowed_cores, limit_threads, thread_count
+
+log = logging.getLogger(__name__)
+
+_Value = TypeVar("_Value")
+_GATHER, _EXCHANGE, _MEET, _FAIL = range(4)
+# MPI's own waiting spins, which starves the ranks that have work if they share cores, and is deaf to signals.
+_EAGER_SECONDS, _NAP_SECONDS, _GRACE_SECONDS = 0.02, 0.0005, 5.0
+
+
+class MpiRanks(Ranks):
+    def __init__(self, expected: int, describe: Callable[[BaseException], str]) -> None:
+        """`expected` is the launcher's count of processes. `describe` words a failure for the other ranks."""
+        try:
+            from mpi4py import MPI
+        except (ImportError, RuntimeError) as problem:
+            raise DartError(
+                f"{expected} processes were started, but MPI cannot be loaded: {str(problem).splitlines()[0]}. "
+                "Install dart-py-da with its extra `mpi`, or run `dart-py filter` without a launcher."
+            ) from problem
+        self._world, self._describe, self._has_failed = MPI.COMM_WORLD, describe, False
+        self.number, self.count = self._world.rank, self._world.size
+        if self.count != expected:
+            raise DartError(
+                f"{expected} processes were started, but MPI sees {self.count}. Use the launcher of the library that "
+                f"mpi4py loads, which is {' '.join(MPI.Get_library_version().split()[:3])}. For processes that are "
+                f"to run apart, set {ALONE_VARIABLE}=1."
+            )
+        self._farewell = self._world.Dup()
+        self.notes: list[tuple[str, int, str]] = []
+        """Log records of this rank, which the first rank logs after the next roll call: logger, level and text."""
+
+    def share_cores(self) -> None:
+        """Give this rank its part of the cores that it shares with others."""
+        host, cores = own = platform.node(), allowed_cores()
+        sharing = sum(other == host and not cores.isdisjoint(theirs) for other, theirs in self.gather(own))
+        limit_threads(min(thread_count(), max(len(cores) // sharing, 1)))
+        threads = sorted(set(self.gather(thread_count())))
+        log.info(f"{self.count} ranks, with {' or '.join(map(str, threads))} thread{'s' * (threads != [1])} each.")
+
+    def gather(self, value: _Value) -> list[_Value]:
+        data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        return self._collect(data, self._roll_call(_GATHER, len(data)))
+
+    def exchange(self, sent: Floats, sent_counts: Sequence[int], into: Floats, counts: Sequence[int]) -> None:
+        self._roll_call(_EXCHANGE)
+        _wait(self._world.Ialltoallv([sent, list(sent_counts)], [into, list(counts)]), may_nap=False)
+
+    @contextlib.contextmanager
+    def together(self) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, SystemExit) as problem:
+            if not self._has_failed:
+                self._roll_call(_FAIL, failure=problem)
+            raise
+        self._roll_call(_MEET)
+
+    def leave(self, status: int) -> NoReturn:
+        """After a signal, wait a little for the others to clean up: a launcher kills them once one rank has gone."""
+        request, deadline = self._farewell.Ibarrier(), time.monotonic() + _GRACE_SECONDS
+        while not request.Test() and time.monotonic() < deadline:
+            time.sleep(_NAP_SECONDS)
+        os._exit(status)  # MPI's own ending would wait for the exchanges that were cut short
+
+    def _roll_call(self, purpose: int, size: int = 0, failure: BaseException | None = None) -> Ints:
+        """Every rank's `size`. Raises on all ranks if any has failed."""
+        message = None if failure is None else self._describe(failure)
+        news = pickle.dumps((self.notes, message)) if self.notes or message is not None else b""
+        own, answers = np.array([purpose, size, len(news)]), np.empty((self.count, 3), dtype=np.int64)
+        self.notes = []
+        _wait(self._world.Iallgather(own, answers), may_nap=True)
+        messages = []
+        for notes, message in filter(None, self._collect(news, answers[:, 2])) if answers[:, 2].any() else ():
+            for name, level, text in notes if self.is_first else ():
+                logging.getLogger(name).log(level, text)
+            messages += [message] * (message is not None)
+        if messages or (answers[:, 0] != purpose).any():
+            self._has_failed = True
+            apart = "The ranks have gone different ways. A plugin must decide alike on every rank."
+            shared = RankError(messages[0] if messages else apart)
+            shared.__notes__ = list(getattr(failure, "__notes__", ()))
+            raise shared from failure
+        return answers[:, 1]
+
+    def _collect(self, data: bytes, sizes: Ints) -> list[Any]:
+        whole = np.empty(sizes.sum(), dtype=np.uint8)
+        _wait(self._world.Iallgatherv(np.frombuffer(data, np.uint8), [whole, sizes.tolist()]), may_nap=False)
+        return [pickle.loads(part.data) if len(part) else None for part in np.split(whole, sizes.cumsum()[:-1])]
+
+
+def _wait(request: Any, *, may_nap: bool) -> None:
+    """Data moves only while `Test` is called."""
+    restless_until = time.monotonic() + _EAGER_SECONDS
+    while not request.Test():
+        if may_nap and time.monotonic() > restless_until:
+            time.sleep(_NAP_SECONDS)
+        elif hasattr(os, "sched_yield"):
+            os.sched_yield()
