@@ -29,6 +29,7 @@ from dart_py.geometry.localization import localization_weights
 from dart_py.geometry.space import Geometry
 from dart_py.geometry.sphere import Sphere, Vertical
 from dart_py.hookspecs import hookimpl
+from dart_py.memory import require_memory
 from dart_py.programs.filter import FilterResult, run_filter
 from dart_py.programs.in_memory import analyse, load_model
 from dart_py.programs.perfect_model_obs import run_perfect_model_obs
@@ -84,6 +85,7 @@ __all__ = [
     "read_netcdf",
     "read_obs_seq",
     "read_time",
+    "require_memory",
     "run_filter",
     "run_perfect_model_obs",
     "share",

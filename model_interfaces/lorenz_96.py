@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import Floats, ModelInterface, Namelist, hookimpl, kernel, key
+from dart_py import Floats, ModelInterface, Namelist, hookimpl, kernel, key, require_memory
 from model_interfaces.clock import ClockSettings
 from model_interfaces.model_error import AutoregressiveError, ModelErrorSettings, is_added
 from model_interfaces.unit_circle import STATE, UnitCircleModel
@@ -34,6 +34,7 @@ class Lorenz96(UnitCircleModel):
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
         size = self.settings.model_size
+        require_memory(24 * size, f"A state of {size} elements")
         self._lay_out({"state": STATE}, np.arange(size) / size)
         error = namelist.read(ModelErrorSettings)
         sd = _ERROR_SD_IN_UNIT_TIME * self.settings.delta_t**0.5

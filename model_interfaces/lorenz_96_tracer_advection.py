@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dart_py import DartError, Floats, ModelInterface, Namelist, hookimpl, key, read_netcdf
+from dart_py import DartError, Floats, ModelInterface, Namelist, hookimpl, key, read_netcdf, require_memory
 from model_interfaces.lorenz_96 import Lorenz96Settings, rate, runge_kutta
 from model_interfaces.unit_circle import STATE, UnitCircleModel
 
@@ -46,6 +46,7 @@ class TracerAdvection(UnitCircleModel):
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
         points = self.settings.model_size // 3
+        require_memory(48 * points, f"A state of {3 * points} elements")
         self._lay_out(_QUANTITIES, np.linspace(0, 1, points, endpoint=False))  # rounds as DART does
         self._sign = 1.0 if self.settings.positive_tracer else -1.0
 

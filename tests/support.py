@@ -10,6 +10,10 @@ import numpy as np
 
 import dart_py
 from dart_py.formats.namelist_text import with_assignment
+from dart_py.plugins import Registry
+from dart_py.programs.cases import shipped_case
+from dart_py.programs.overrides import Override, with_overrides
+from dart_py.programs.twin_inputs import make_inputs
 
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT / "tests" / "dart_cases"
@@ -107,3 +111,14 @@ def plain_serial_filter(ensemble, priors, first_steps, weights):
         slopes = np.linalg.lstsq(prior - prior.mean(axis=0), extended - extended.mean(axis=0), rcond=1e-9)[0]
         extended = extended + np.r_[weight[:size], weight[size:][owners]] * ((first_step(prior) - prior) @ slopes)
     return extended[:, :size]
+
+
+SHORT_TWIN = ["twin_experiment.spin_up_steps=20", "twin_experiment.unscored_cycles=0", "twin_experiment.compare=''"]
+
+
+def twin_directory(folder, name, *settings, cycles):
+    """A shipped case, shortened and ready for `filter`."""
+    changes = [Override.parse(each, "") for each in (*SHORT_TWIN, f"twin_experiment.cycles={cycles}", *settings)]
+    (folder / "input.nml").write_text(with_overrides((shipped_case(name) / "input.nml").read_text(), changes))
+    make_inputs(dart_py.Namelist.from_file(folder / "input.nml"), Registry())
+    dart_py.run_perfect_model_obs(folder)

@@ -6,6 +6,8 @@ import netCDF4
 import pytest
 
 from dart_comparison import Mismatch, compare_folders, lay_out
+from dart_py.filter_kinds.serial import observation_phase
+from dart_py.geometry import pieces
 from support import CASES
 
 
@@ -23,3 +25,22 @@ def test_the_comparison_sees_a_small_change(tmp_path):
         dataset["state_mean"][3, 7] += 1e-7
     with pytest.raises(Mismatch, match="state_mean"):
         compare_folders(expected, tmp_path, 1e-9)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "core_prior_and_posterior_inflation",
+        "full_bounded_tracer",
+        "full_enkf",
+        "full_groups",
+        "more_impact_table",
+        "more_sampling_error_correction",
+        "wrf_lambert_scale_height",
+    ],
+)
+def test_they_match_when_cut_up_as_large_runs_are(name, tmp_path, command, monkeypatch):
+    for constant, value in {"_LONG": 2, "_SAMPLES": 2, "_CROWDED": 0}.items():
+        monkeypatch.setattr(observation_phase, constant, value)
+    monkeypatch.setattr(pieces, "_SMALLEST", 32)
+    test_outputs_match_fortran_dart(CASES / name, tmp_path, command)

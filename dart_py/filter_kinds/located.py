@@ -13,6 +13,7 @@ from dart_py.errors import PluginError
 from dart_py.geometry.pieces import cut_into_pieces
 
 _Built = TypeVar("_Built")
+_AT_ONCE = 2**14  # locations, so that checking them takes no memory
 
 
 class Located(Generic[_Built]):
@@ -27,7 +28,8 @@ class Located(Generic[_Built]):
         locations, shape = model.localization_locations(ensemble), (model.size, len(model.geometry.periods))
         if self._kept is None or self._kept[0]() is not locations:
             self._kept = None  # not two at once: each can be a tenth of the ensemble's size
-            if np.shape(locations) != shape or not model.geometry.contains(locations).all():
+            runs = (locations[first : first + _AT_ONCE] for first in range(0, model.size, _AT_ONCE))
+            if np.shape(locations) != shape or not all(model.geometry.contains(run).all() for run in runs):
                 raise PluginError(f"The model {model.name} must give each element a location to localize by.")
             self._kept = weakref.ref(locations), self._build(locations)
         return locations, self._kept[1]

@@ -1,15 +1,18 @@
 """Cutting many locations into compact pieces, which threads and ranks can analyse apart."""
 
+from typing import Any
+
 import numpy as np
 
 from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
 from dart_py.geometry.space import Geometry
+from dart_py.simd import WIDTH
 
 LARGEST = 2**14
 """So many elements of 40 members are 5 MB, which stay in the cache."""
 _SMALLEST, _ENOUGH = 2**10, 64
-_MOST_BITS = 20
+_MOST_BITS = 18
 
 
 def cut_into_pieces(geometry: Geometry, locations: Floats, coarser: int = 1) -> list[Ints]:
@@ -21,15 +24,17 @@ def cut_into_pieces(geometry: Geometry, locations: Floats, coarser: int = 1) -> 
     size = coarser * min(max(1 << (count // _ENOUGH).bit_length(), _SMALLEST), LARGEST)
     if count <= size:
         return [np.arange(count)]
+    size -= WIDTH  # members that lie a power of two apart would evict each other from the cache
     axes = 2 if geometry.spherical else min(locations.shape[1], 3)
     bits = min(count.bit_length(), _MOST_BITS) // axes
-    cells, order = np.zeros(count, dtype=np.int64), np.empty(count, dtype=np.int64)
+    # These are among the largest arrays that every rank holds, so they are as narrow as can be.
+    cells: Any = np.zeros(count, dtype=np.int32)
+    order: Any = np.empty(count, dtype=np.int32 if count < 2**31 else np.int64)
     steps = np.arange(1 << bits)
     interleaved = sum((steps >> bit & 1) << bit * axes for bit in range(bits))
     for axis in range(axes):
         _add_axis(np.ascontiguousarray(locations, dtype=np.float64), axis, np.asarray(interleaved << axis), cells)
-    counts = np.bincount(cells)
-    _deal(cells, counts.cumsum() - counts, size, np.arange(0, count, size), order)
+    _deal(cells, np.zeros((1 << bits * axes) + 1, dtype=np.int64), size, np.arange(0, count, size), order)
     return np.split(order, range(size, count, size))
 
 
@@ -45,7 +50,11 @@ def _add_axis(locations: Floats, axis: int, codes: Ints, cells: Ints) -> None:
 
 @kernel(allocates=False)
 def _deal(cells: Ints, next_on_curve: Ints, size: int, next_in_piece: Ints, order: Ints) -> None:
-    """A counting sort by cell gives each location its piece."""
+    """A counting sort by cell gives each location its piece. `next_on_curve` starts as zeros."""
+    for cell in cells:
+        next_on_curve[cell + 1] += 1
+    for cell in range(1, len(next_on_curve)):
+        next_on_curve[cell] += next_on_curve[cell - 1]
     for row in range(len(cells)):
         piece = next_on_curve[cells[row]] // size
         next_on_curve[cells[row]] += 1

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from dart_py.arrays import Bools, Floats
-from dart_py.compiled import kernel
 
 _LOCATION_KINDS = {1: "loc1d", 2: "loc2D", 3: "loc3Dxyz"}
 NO_HEIGHT = 1e30
@@ -52,10 +51,3 @@ class Geometry:
         wraps = np.isfinite(self.periods)
         low, high = np.where(wraps, 0, near.min(axis=0)), np.where(wraps, self.periods, near.max(axis=0))
         return generator.uniform(low, high, (count, len(wraps)))
-
-
-@kernel(inline=True)
-def separation(first: float, second: float, period: float) -> float:
-    """The distance along one axis."""
-    apart = abs(first - second)
-    return min(apart, period - apart)

@@ -6,12 +6,12 @@ import numpy as np
 
 from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
-from dart_py.geometry.space import NO_HEIGHT, Geometry, separation
+from dart_py.geometry.space import NO_HEIGHT, Geometry
 from dart_py.simd import WIDTH
 from dart_py.threads import share
 
 # Weighing a tile costs little more than testing its box, so the search stops this many levels above the tiles.
-_UNSEARCHED_LEVELS = 2
+_UNSEARCHED_LEVELS = 3
 _ONE_CALL = 1_000_000
 
 
@@ -102,17 +102,15 @@ def _partition(points: Floats, order: Ints, axis: int, low: int, high: int, midd
 @kernel(inline=True, allocates=False)
 def reaches(boxes: Floats, node: int, periods: Floats, origins: Floats, row: int, reach: float) -> bool:
     """Whether any of a node's box may be within `reach` of `origins[row]`. A chord is shorter than its arc."""
-    total = 0.0
-    for axis in range(len(periods)):
+    total, last = 0.0, len(periods) - 1
+    for axis in range(len(periods)):  # without branches, which would be mispredicted
         low, high, along = boxes[node, axis, 0], boxes[node, axis, 1], origins[row, axis]
-        if low > high:
-            return False
-        if not low <= along <= high:
-            gap = min(separation(along, low, periods[axis]), separation(along, high, periods[axis]))
-            if axis == len(periods) - 1:
-                gap *= origins[row, axis + 1] if high < NO_HEIGHT else 0.0
-            total += gap * gap
-    return total <= reach * reach
+        gap = max(low - along, along - high, 0.0)
+        gap = min(gap, abs(periods[axis] - (high - low) - gap))
+        if axis == last:
+            gap = gap * origins[row, axis + 1] if high < NO_HEIGHT else 0.0
+        total += gap * gap
+    return (total <= reach * reach) & (boxes[node, 0, 0] <= boxes[node, 0, 1])
 
 
 @kernel(allocates=False)
@@ -148,9 +146,8 @@ def observations_in_reach(tiles: Tiles, tile: int, origins: Floats, cutoffs: Flo
         count = 0
         for index in range(held[level - 1, 1] if level else len(origins)):
             row = lists[level - 1, index] if level else index
-            if reaches(boxes, node, periods, origins, row, 2 * cutoffs[row]):
-                lists[level, count] = row
-                count += 1
+            lists[level, count] = row
+            count += reaches(boxes, node, periods, origins, row, 2 * cutoffs[row])
         held[level, 0], held[level, 1] = node, count
     return held[levels - 1, 1]
 

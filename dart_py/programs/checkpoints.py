@@ -163,6 +163,7 @@ class Checkpoints:
 
     def _go_on_from(self, checkpoint: Checkpoint) -> None:
         contents, ranks = self._contents, self._ranks
+        contents.outputs.flush()  # or the input stage would be added to its restored draft
         with checkpoint.reading() as index:
             if changed := self._differences(index):
                 raise DartError(

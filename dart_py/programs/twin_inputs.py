@@ -18,6 +18,7 @@ from dart_py.formats.namelist import NATURE_GROUP, Namelist
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile
+from dart_py.memory import require_memory
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.run_files import state_paths
@@ -48,6 +49,10 @@ def make_inputs(namelist: Namelist, registry: Registry) -> list[Path]:
         raise DartError(f"{ensemble_path}: this ensemble needs its truth, {truth_paths[0]}. Supply both or neither.")
     if own := [path.name for path in (network_path, *truth_paths, ensemble_path) if path not in missing]:
         log.warning(f"Using the case's own {', '.join(own)}: &twin_experiment_nml and the seed do not change them.")
+    if ensemble_path in missing:
+        require_memory(
+            16 * filtering.ens_size * model.size, f"Making {filtering.ens_size} members of {model.size} elements"
+        )
     if missing:
         log.info(f"Making {', '.join(path.name for path in missing)} from &twin_experiment_nml.")
     truth_seed, ensemble_seed, network_seed = np.random.SeedSequence(namelist.read(DartPySettings).seed).spawn(3)

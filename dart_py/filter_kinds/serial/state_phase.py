@@ -22,6 +22,9 @@ from dart_py.threads import share
 
 # Rows of the scratch array `lanes`. The slopes come last, one row a predictor.
 _MEAN, _CHANGED, _FACTOR, _FACTOR_SD, _APPLIED_ROOT, _WEIGHTS, _SLOPES = range(7)
+# Weights, updates and inflation each go through so many observations in a loop of their own. Each is a long chain of
+# dependent steps, and in a short loop the processor overlaps one observation's chain with the next one's.
+_BATCH = 64
 _NO_INFLATION = AdaptiveInflation(np.empty(0), np.empty(0), InflationRule(False, False, 0.0, 0.0, 0.0, 0.0))
 
 
@@ -46,7 +49,7 @@ def replay_updates(
         most_predictors = int(np.diff(updates.first_rows).max())
 
     def replay(start: int, stop: int) -> None:
-        space = scratch(len(ensemble) + _SLOPES + 2 * most_predictors)
+        space = scratch(len(ensemble) + _SLOPES + 2 * most_predictors + _BATCH)
         anomalies, lanes = space[: len(ensemble)], space[len(ensemble) :]
         lists, held = search_space(tiles, count)
         _replay(
@@ -62,6 +65,8 @@ def replay_updates(
             held,
             tempering,
             np.empty((2, most_predictors)),
+            np.empty(_BATCH, dtype=np.int64),
+            space[-_BATCH:],
         )
 
     # A guess at the cost: some tens of observations reach each element.
@@ -82,6 +87,8 @@ def _replay(
     held: Ints,
     tempering: Tempering | None,
     work: Floats,
+    near: Ints,
+    batch: Floats,
 ) -> None:
     for tile in chosen:
         reaching = observations_in_reach(tiles, tile, updates.origins, updates.cutoffs, lists, held)
@@ -91,40 +98,61 @@ def _replay(
         _load(ensemble, inflation, applied, elements, anomalies, lanes)
         # Each update is added during the pass that projects the tile for the next, which halves the passes.
         due, due_row = filled(0.0), 0
-        for index in range(reaching):
-            position = lists[len(lists) - 1, index]
-            weights = weigh_tile(
-                tiles, tile, updates.origins, position, updates.cutoffs[position], updates.localization
-            )
-            if tempering is not None:
-                weights = _with_impacts(weights, tempering, position, elements)
-            if not any_of(weights > 0):
-                continue
-            first, rows = updates.first_rows[position], updates.first_rows[position + 1] - updates.first_rows[position]
-            slopes, squares = _add_and_project(anomalies, updates, due_row, due, first)
-            store(lanes, _SLOPES, slopes)
-            due, explained = filled(0.0), slopes * slopes
-            for row in range(1, rows):
-                slopes = _project(anomalies, updates.basis[first + row])
-                store(lanes, _SLOPES + row, slopes)
-                explained += slopes * slopes
-            if tempering is not None:
-                weights = _tempered(tempering, position, rows, weights, squares, anomalies, lanes, inflation, work)
-            elif len(inflation.mean):  # with several predictors, this is the multiple correlation
-                correlations = where(squares > 0, minimum(sqrt(explained / squares), 1.0), 0.0)
-                gammas = where(weights > 0, weights * correlations, -1.0)
-                _adapt(lanes, gammas, updates.evidence[position], len(anomalies), inflation.rule)
-            for row in range(rows if updates.assimilate else 0):
-                if row:
-                    _add(anomalies, updates.increments[due_row], due)
-                due, due_row = weights * load(lanes, _SLOPES + row), first + row
-                if updates.restraints[due_row] > 0:
-                    unexplained = minimum(doubted(1 - explained / squares, len(anomalies), rows), 1.0)
-                    due /= sqrt(maximum(updates.restraints[due_row] * unexplained, 1.0))
-                store(lanes, _MEAN, load(lanes, _MEAN) + due * updates.shifts[due_row])
-                store(lanes, _CHANGED, load(lanes, _CHANGED) + abs(due))
+        for start in range(0, reaching, _BATCH):
+            positions = lists[len(lists) - 1, start : min(start + _BATCH, reaching)]
+            count = _weigh(tiles, tile, updates, tempering, elements, positions, near, batch)
+            for index in range(count):
+                position, weights = near[index], load(batch, index)
+                first = updates.first_rows[position]
+                rows = updates.first_rows[position + 1] - first
+                slopes, squares = _add_and_project(anomalies, updates, due_row, due, first)
+                store(lanes, _SLOPES, slopes)
+                due, explained = filled(0.0), slopes * slopes
+                for row in range(1, rows):
+                    slopes = _project(anomalies, updates.basis[first + row])
+                    store(lanes, _SLOPES + row, slopes)
+                    explained += slopes * slopes
+                if tempering is not None:
+                    weights = _tempered(tempering, position, rows, weights, squares, anomalies, lanes, inflation, work)
+                elif len(inflation.mean):  # with several predictors, this is the multiple correlation
+                    correlations = where(squares > 0, minimum(sqrt(explained / squares), 1.0), 0.0)
+                    store(batch, index, where(weights > 0, weights * correlations, -1.0))
+                for row in range(rows if updates.assimilate else 0):
+                    if row:
+                        _add(anomalies, updates.increments[due_row], due)
+                    due, due_row = weights * load(lanes, _SLOPES + row), first + row
+                    if updates.restraints[due_row] > 0:
+                        unexplained = minimum(doubted(1 - explained / squares, len(anomalies), rows), 1.0)
+                        due /= sqrt(maximum(updates.restraints[due_row] * unexplained, 1.0))
+                    store(lanes, _MEAN, load(lanes, _MEAN) + due * updates.shifts[due_row])
+                    store(lanes, _CHANGED, load(lanes, _CHANGED) + abs(due))
+            for index in range(count if tempering is None and len(inflation.mean) else 0):
+                _adapt(lanes, load(batch, index), updates.evidence[near[index]], len(anomalies), inflation.rule)
         _add(anomalies, updates.increments[due_row], due)
         _store(ensemble, inflation, elements, anomalies, lanes)
+
+
+@kernel(inline=True, allocates=False)
+def _weigh(
+    tiles: Tiles,
+    tile: int,
+    updates: Updates,
+    tempering: Tempering | None,
+    elements: Ints,
+    positions: Ints,
+    near: Ints,
+    batch: Floats,
+) -> int:
+    """List in `near` those of some observations that reach a tile, with their weights in `batch`. Returns how many."""
+    count = 0
+    for position in positions:
+        weights = weigh_tile(tiles, tile, updates.origins, position, updates.cutoffs[position], updates.localization)
+        if tempering is not None:
+            weights = _with_impacts(weights, tempering, position, elements)
+        store(batch, count, weights)
+        near[count] = position
+        count += any_of(weights > 0)
+    return count
 
 
 @kernel(inline=True, allocates=False)

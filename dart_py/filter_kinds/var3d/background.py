@@ -28,6 +28,8 @@ _SCALE_A_CUTOFF = math.sqrt(0.3)
 class Background:
     """Lasts a run. `see_prior` makes it that of a cycle."""
 
+    carried = ()
+
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         self._namelist, self._model, self._settings = namelist, model, namelist.read(Var3dSettings)
         tools, (self._function, stretch) = namelist.read(AssimToolsSettings), localization_in(namelist)

@@ -123,3 +123,18 @@ def test_result_does_not_depend_on_the_number_of_threads(monkeypatch):
         results.append(dart_py.analyse(model, prior, sequence, assim_tools={"cutoff": 1e-3}, filter=inflation).ensemble)
     assert np.array_equal(results[0], results[1])
     assert np.array_equal(results[0], results[2])
+
+
+def test_many_crowded_observations_with_first_steps_of_their_own():
+    model, prior, generator = dart_py.load_model("lorenz_96"), prior_ensemble(), np.random.default_rng(0)
+    types, elements = generator.choice([RAW, "TURN"], 1100, p=[0.9, 0.1]), generator.integers(40, size=1100)
+    values = np.where(types == RAW, 5, 0) + generator.normal(0, 0.02, 1100)
+    sequence = dart_py.ObsSequence.from_arrays(types, elements / 40, 50.0, values)
+    priors = [prior[:, [e] if name == RAW else [e, (e + 4) % 40]] for name, e in zip(types, elements, strict=True)]
+    steps = [
+        (lambda y, v=value: eakf(y, v, 50.0)) if name == RAW else (lambda y, v=value: turned(y, v))
+        for name, value in zip(types, values, strict=True)
+    ]
+    wanted = plain_serial_filter(prior, priors, steps, weights_for(model, sequence, 0.15))
+    found = dart_py.analyse(model, prior, sequence, plugins=[Turn], assim_tools={"cutoff": 0.15}).ensemble
+    np.testing.assert_allclose(found, wanted, atol=1e-9)
