@@ -9,8 +9,10 @@ import logging
 import os
 import pickle
 import platform
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
@@ -31,6 +33,10 @@ _EAGER_SECONDS, _NAP_SECONDS, _GRACE_SECONDS = 0.02, 0.0005, 5.0
 class MpiRanks(Ranks):
     def __init__(self, expected: int, describe: Callable[[BaseException], str]) -> None:
         """`expected` is the launcher's count of processes. `describe` words a failure for the other ranks."""
+        if "OMPI_COMM_WORLD_SIZE" in os.environ:  # mpi4py would prefer the extra's MPICH, which Open MPI cannot start
+            names = ("libmpi.so.40", "libmpi.40.dylib")
+            libraries = (*(str(Path(sys.prefix, "lib", name)) for name in names), *names)
+            os.environ.setdefault("MPI4PY_LIBMPI", os.pathsep.join(libraries))
         try:
             from mpi4py import MPI
         except (ImportError, RuntimeError) as problem:

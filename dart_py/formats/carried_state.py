@@ -97,8 +97,8 @@ def _parts(value: Any) -> Mapping[Any, Any] | None:
         return value if isinstance(value, dict) else dict(enumerate(value))
     if isinstance(value, np.ndarray) or not isinstance(getattr(value, "__dict__", None), dict):
         return None
-    carried = getattr(type(value), "carried", None)
-    transient = {name for sort in type(value).__mro__ for name in vars(sort).get("transient", ())}
+    carried, declared = getattr(type(value), "carried", None), (vars(s).get("transient") for s in type(value).__mro__)
+    transient = {name for names in declared if isinstance(names, tuple | list) for name in names}
     names = carried if isinstance(carried, tuple) else [name for name in vars(value) if name not in transient]
     return {name: vars(value)[name] for name in names}
 

@@ -6,6 +6,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 
+from dart_py.ranks import launched
+
 log = logging.getLogger(__name__)
 
 _SECONDS_BETWEEN_LINES = 10.0
@@ -14,7 +16,8 @@ _SECONDS_BETWEEN_LINES = 10.0
 @contextlib.contextmanager
 def progress(title: str, total: int, unit: str = "cycle", done: int = 0) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each cycle. Nothing shows unless dart-py's INFO messages do."""
-    if log.isEnabledFor(logging.INFO) and sys.stdout is not None and sys.stdout.isatty():
+    is_terminal = sys.stdout is not None and sys.stdout.isatty() and launched()[1] == 1  # Open MPI feigns one
+    if log.isEnabledFor(logging.INFO) and is_terminal:
         from rich.progress import MofNCompleteColumn, Progress
 
         with Progress(*Progress.get_default_columns(), MofNCompleteColumn()) as bar:
