@@ -9,6 +9,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast, overload
 
+from dart_py import machine_code
+
 log = logging.getLogger(__name__)
 _lock = threading.RLock()
 _COMMON_SOURCES = [__file__, *(str(Path(__file__).parent / "simd" / name) for name in ("__init__.py", "lowering.py"))]
@@ -27,7 +29,8 @@ def kernel(function: Any = None, /, *, inline: bool = False, reorder: bool = Fal
     `inline` merges a helper into its callers, so that their loops can vectorize.
     `reorder` lets the compiler regroup sums and fuse multiplications with additions.
     `allocates=False` promises that it makes and returns no array. Counting references to arrays is then left out,
-    which in a short function called from several threads can be most of its cost.
+    which in a short function called from several threads can be most of its cost. And once it is compiled, a run
+    that calls only such kernels does not import numba.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     options["_nrt"] = allocates
@@ -45,10 +48,27 @@ class _Kernel:
         self.function = function
         self._options = options
         self._dispatcher: Any = None
+        self._by_types: dict[Any, Callable[..., Any]] = {}
         functools.update_wrapper(cast(Any, self), function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._dispatcher or self._prepare())(*arguments)
+        if self._options["_nrt"]:
+            return (self._dispatcher or self._prepare())(*arguments)
+        types = machine_code.types_of(arguments)
+        if compiled := self._by_types.get(types):
+            return compiled(*arguments)
+        return self._first_call(types, arguments)
+
+    def _first_call(self, types: Any, arguments: tuple[Any, ...]) -> Any:
+        """Through the machine code that an earlier run kept for such arguments, or else through numba."""
+        with _lock:
+            kept = machine_code.MachineCode(self.function, self.fingerprint(), arguments)
+            loaded = self._by_types.get(types) or kept.load()
+            compiled = self._by_types[types] = loaded or self._prepare()
+        result = compiled(*arguments)
+        if not loaded:
+            kept.save(compiled)
+        return result
 
     @property
     def _numba_type_(self) -> Any:

@@ -76,13 +76,17 @@ def rate(ensemble: Floats, forcing: float) -> Floats:
     return (ahead - two_behind) * behind - ensemble + forcing
 
 
-@kernel
 def runge_kutta(ensemble: Floats, steps: int, delta_t: float, forcing: float) -> None:
+    width = ensemble.shape[1] + 3
+    block = max(_VALUES_A_BLOCK // width, 1)
+    _in_blocks(ensemble, steps, delta_t, forcing, block, np.zeros((4, block * width + 3)))
+
+
+@kernel(allocates=False)
+def _in_blocks(ensemble: Floats, steps: int, delta_t: float, forcing: float, block: int, space: Floats) -> None:
     """Members lie end to end in blocks, for long loops. Each has two wrapped elements before it and one after."""
     members, size = ensemble.shape
     width = size + 3
-    block = max(_VALUES_A_BLOCK // width, 1)
-    space = np.zeros((4, block * width + 3))
     x, total = space[0, 2:], space[1, 2:]
     for first in range(0, members, block):
         count = min(block, members - first)

@@ -13,8 +13,7 @@ import numpy as np
 from dart_py.arrays import Bools, Floats
 from dart_py.assimilation.probit import rank_histogram
 from dart_py.assimilation.probit.kernel_density import Mixture
-from dart_py.assimilation.probit.normal import probit_of, quantile_of
-from dart_py.compiled import kernel
+from dart_py.assimilation.probit.normal import GREATEST_QUANTILE, into_probits, into_quantiles
 from dart_py.threads import share
 
 
@@ -54,18 +53,14 @@ class Distribution:
         return probits
 
     def _probits(self, quantiles: Floats) -> Floats:
-        return _convert(np.ravel(quantiles), self.logit, False).reshape(quantiles.shape)
+        probits = quantiles.copy()
+        into_probits(probits.reshape(-1), self.logit)
+        return probits
 
     def _quantiles(self, probits: Floats) -> Floats:
-        return _convert(np.ravel(probits), self.logit, True).reshape(probits.shape)
-
-
-@kernel
-def _convert(values: Floats, logit: bool, back: bool) -> Floats:
-    result = np.empty(len(values))
-    for at in range(len(values)):
-        result[at] = min(quantile_of(values[at], logit), 1 - 1e-15) if back else probit_of(values[at], logit)
-    return result
+        quantiles = probits.copy()
+        into_quantiles(quantiles.reshape(-1), self.logit)
+        return np.minimum(quantiles, GREATEST_QUANTILE)
 
 
 class LogNormal(Distribution):
@@ -170,7 +165,8 @@ class RankHistogram(Distribution):
 
 @functools.cache
 def half_position_probits(members: int, logit: bool) -> Floats:
-    return _convert(np.arange(2 * members + 3) / (2 * members + 2), logit, False)
+    into_probits(probits := np.arange(2 * members + 3) / (2 * members + 2), logit)
+    return probits
 
 
 DISTRIBUTIONS = {each.name: each for each in (Distribution, RankHistogram, Gamma, Beta, LogNormal, Uniform, Kde)}
