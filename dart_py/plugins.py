@@ -1,5 +1,6 @@
 """Finding and loading plugins."""
 
+import functools
 import hashlib
 import importlib.metadata
 import inspect
@@ -54,9 +55,9 @@ class Registry:
         self.problems: list[str] = []
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
+        in_package = functools.cache(_in_package)  # each asking parses the package's README
         for point in sorted(importlib.metadata.entry_points(group=hookspecs.PROJECT), key=lambda p: p.value):
-            package = f" in {point.dist.name} {point.dist.version}" if point.dist else ""
-            self._load(point.value + package, point.load)
+            self._load(point.value + in_package(point.dist), point.load)
         for item in dict.fromkeys(item.resolve() if isinstance(item, Path) else item for item in extra):
             if isinstance(item, Path):
                 self._load(str(item), lambda path=item: _import_file(path))  # type: ignore[misc]
@@ -121,6 +122,10 @@ class Registry:
             entry = Entry(plugin, origin)
             self.problems += filter(None, (_clash(earlier, entry) for earlier in self.entries))
             self.entries.append(entry)
+
+
+def _in_package(package: importlib.metadata.Distribution | None) -> str:
+    return f" in {package.name} {package.version}" if package else ""
 
 
 def declaration_fault(plugin: type[Plugin]) -> str | None:

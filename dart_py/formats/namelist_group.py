@@ -44,7 +44,30 @@ class NamelistGroup:
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:
             cls.group_name = full_group_name(name)
-        dataclasses.dataclass(frozen=True, kw_only=True)(cls)
+        # Every run defines some 35 groups. To generate the four methods below for each would take 30 ms.
+        dataclasses.dataclass(frozen=True, kw_only=True, init=False, repr=False, eq=False)(cls)
+
+    def __init__(self, **values: Any) -> None:
+        for field in dataclasses.fields(typing.cast(Any, self)):
+            if field.name not in values and field.default is dataclasses.MISSING:
+                raise TypeError(f"{type(self).__name__} needs {field.name}")
+            object.__setattr__(self, field.name, values.pop(field.name, field.default))
+        if values:
+            raise TypeError(f"{type(self).__name__} has no key {', '.join(values)}")
+        if finish := getattr(self, "__post_init__", None):
+            finish()
+
+    def __repr__(self) -> str:
+        return f"{type(self).__qualname__}({', '.join(f'{name}={value!r}' for name, value in self._items())})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NamelistGroup) and type(other) is type(self) and self._items() == other._items()
+
+    def __hash__(self) -> int:
+        return hash(self._items())
+
+    def _items(self) -> tuple[tuple[str, Any], ...]:
+        return tuple((field.name, getattr(self, field.name)) for field in dataclasses.fields(typing.cast(Any, self)))
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         """For each fault that involves several values, the key to blame and the cause."""

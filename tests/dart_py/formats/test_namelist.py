@@ -1,3 +1,4 @@
+import dataclasses
 import logging
 
 import pytest
@@ -129,3 +130,14 @@ def test_setting_a_key_keeps_the_rest():
 @pytest.mark.parametrize("typed", ["a/b c", "it's", "x = 1 / &other", "a ! b"])
 def test_typed_text_stays_text(typed):
     assert read(f"label = {as_values(typed)}").label == typed
+
+
+def test_a_group_behaves_as_a_frozen_dataclass():
+    three = dataclasses.replace(Sample(), count=3)
+    assert (three, hash(three)) == (Sample(count=3), hash(Sample(count=3)))
+    assert three != Sample()
+    assert repr(three).startswith("Sample(count=3, size=0.5, ")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        three.count = 4
+    with pytest.raises(TypeError, match="no key cuont"):
+        Sample(cuont=3)
