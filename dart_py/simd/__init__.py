@@ -37,6 +37,21 @@ def load_from(table: Floats, row: int, first: int) -> Lanes:
     return np.pad(values, (0, WIDTH - len(values)))
 
 
+def load_run(values: Floats, first: int) -> Lanes:
+    """`load_from` for one contiguous row."""
+    return load_from(values[None], 0, first)
+
+
+def store_run(values: Floats, first: int, lanes: Lanes) -> None:
+    """As many as there is room for, from `first` on."""
+    values[first : first + WIDTH] = lanes[: len(values) - first]
+
+
+def gather(values: Floats, places: Lanes) -> Lanes:
+    """`places` are whole numbers, which must be within the contiguous row in every lane."""
+    return values[places.astype(np.int64)]
+
+
 def filled(value: float) -> Lanes:
     return np.full(WIDTH, float(value))
 
@@ -47,6 +62,15 @@ def where(mask: Mask, chosen: Lanes | float, otherwise: Lanes | float) -> Lanes:
 
 def any_of(mask: Mask) -> bool:
     return bool(mask.any())
+
+
+def bits_of(mask: Mask) -> int:
+    """Bit n is lane n. With `lowest_bit`, a loop can visit the few lanes that need scalar code."""
+    return sum(1 << int(lane) for lane in np.flatnonzero(mask))
+
+
+def lowest_bit(bits: int) -> int:
+    return (int(bits) & -int(bits)).bit_length() - 1
 
 
 def minimum(first: Lanes, second: Lanes | float) -> Lanes:
@@ -62,6 +86,10 @@ def maximum(first: Lanes, second: Lanes | float) -> Lanes:
 def sqrt(values: Lanes) -> Lanes:
     with np.errstate(invalid="ignore"):
         return np.sqrt(values)
+
+
+def floor(values: Lanes) -> Lanes:
+    return np.floor(values)
 
 
 def with_lane(values: Lanes, lane: int, value: float) -> Lanes:

@@ -20,7 +20,7 @@ class _Vector(types.Type):  # type: ignore[misc]
 
 
 _LANES, _MASK = _Vector("lanes"), _Vector("lane_mask")
-_TABLE = types.Array(types.float64, 2, "C")
+_ROW, _TABLE = types.Array(types.float64, 1, "C"), types.Array(types.float64, 2, "C")
 
 
 @register_model(_Vector)
@@ -33,7 +33,7 @@ def _define(function: Any, result: Any, wanted: tuple[Any, ...], emit: Callable[
     """`emit(builder, *arguments)` gives the instructions. A number stands for lanes that all hold it."""
 
     def accepts(given: Any, want: Any) -> bool:
-        return bool(given == want) or (want not in (_MASK, _TABLE) and isinstance(given, types.Number))
+        return bool(given == want) or (want not in (_MASK, _ROW, _TABLE) and isinstance(given, types.Number))
 
     def result_for(*given: Any) -> Any:
         is_ours = function.__module__ == simd.__name__ or any(isinstance(each, _Vector) for each in given)
@@ -45,7 +45,7 @@ def _define(function: Any, result: Any, wanted: tuple[Any, ...], emit: Callable[
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = []
         for value, given, want in zip(values, signature.args, wanted, strict=True):
-            if want == _TABLE:
+            if want in (_ROW, _TABLE):
                 value = context.make_array(given)(context, builder, value)
             elif want == _LANES != given:
                 value = _broadcast(builder, context.cast(builder, value, given, types.float64))
@@ -83,7 +83,15 @@ def _row(builder: Any, rows: Any, row: Any) -> Any:
 
 def _load_from(builder: Any, table: Any, row: Any, first: Any) -> Any:
     length = builder.extract_value(table.shape, 1)
-    start, left = builder.gep(table.data, [builder.add(builder.mul(row, length), first)]), builder.sub(length, first)
+    return _load_some(builder, builder.gep(table.data, [builder.mul(row, length)]), length, first)
+
+
+def _load_run(builder: Any, values: Any, first: Any) -> Any:
+    return _load_some(builder, values.data, values.nitems, first)
+
+
+def _load_some(builder: Any, data: Any, length: Any, first: Any) -> Any:
+    start, left = builder.gep(data, [first]), builder.sub(length, first)
     slot = cgutils.alloca_once(builder, _DOUBLES)
     with builder.if_else(builder.icmp_signed(">=", left, left.type(simd.WIDTH)), likely=True) as (whole, partial):
         with whole:
@@ -94,6 +102,23 @@ def _load_from(builder: Any, table: Any, row: Any, first: Any) -> Any:
                 value = builder.load(builder.gep(start, [lane.index]))
                 builder.store(builder.insert_element(builder.load(slot), value, lane.index), slot)
     return builder.load(slot)
+
+
+def _store_run(builder: Any, values: Any, first: Any, lanes: Any) -> None:
+    start, left = builder.gep(values.data, [first]), builder.sub(values.nitems, first)
+    with builder.if_else(builder.icmp_signed(">=", left, left.type(simd.WIDTH)), likely=True) as (whole, partial):
+        with whole:
+            builder.store(lanes, builder.bitcast(start, _DOUBLES.as_pointer()), align=8)
+        with partial, cgutils.for_range(builder, left) as lane:
+            builder.store(builder.extract_element(lanes, lane.index), builder.gep(start, [lane.index]))
+
+
+def _gather(builder: Any, values: Any, places: Any) -> Any:
+    indices, lanes = builder.fptosi(places, ir.VectorType(_INT32, simd.WIDTH)), ir.Constant(_DOUBLES, ir.Undefined)
+    for lane in map(_INT32, range(simd.WIDTH)):
+        value = builder.load(builder.gep(values.data, [builder.extract_element(indices, lane)]))
+        lanes = builder.insert_element(lanes, value, lane)
+    return lanes
 
 
 def _instruction(name: str, *leading: str) -> Callable[..., Any]:
@@ -112,6 +137,7 @@ def _define_all() -> None:
     _define(operator.getitem, types.float64, (_LANES, index), _instruction("extract_element"))
     _define(abs, _LANES, one, lambda b, x: _intrinsic(b, "fabs", x))
     _define(simd.sqrt, _LANES, one, lambda b, x: _intrinsic(b, "sqrt", x))
+    _define(simd.floor, _LANES, one, lambda b, x: _intrinsic(b, "floor", x))
     _define(simd.filled, _LANES, one, lambda b, x: x)
     _define(simd.where, _LANES, (_MASK, *two), _instruction("select"))
     _define(simd.minimum, _LANES, two, lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y))
@@ -119,11 +145,16 @@ def _define_all() -> None:
     _define(simd.with_lane, _LANES, (_LANES, index, types.float64), lambda b, x, i, y: b.insert_element(x, y, i))
     bits = ir.IntType(simd.WIDTH)
     _define(simd.any_of, types.boolean, (_MASK,), lambda b, m: b.icmp_unsigned("!=", b.bitcast(m, bits), bits(0)))
+    _define(simd.bits_of, types.int64, (_MASK,), lambda b, m: b.zext(b.bitcast(m, bits), ir.IntType(64)))
+    _define(simd.lowest_bit, types.int64, (types.int64,), lambda b, x: b.cttz(x, cgutils.false_bit))
     _define(simd.load, _LANES, (_TABLE, index), lambda b, rows, i: b.load(_row(b, rows, i), align=8))
     _define(
         simd.store, types.none, (_TABLE, index, _LANES), lambda b, rows, i, x: b.store(x, _row(b, rows, i), align=8)
     )
     _define(simd.load_from, _LANES, (_TABLE, index, index), _load_from)
+    _define(simd.load_run, _LANES, (_ROW, index), _load_run)
+    _define(simd.store_run, types.none, (_ROW, index, _LANES), _store_run)
+    _define(simd.gather, _LANES, (_ROW, _LANES), _gather)
 
 
 _define_all()

@@ -4,7 +4,7 @@ import math
 
 from dart_py.arrays import Floats
 from dart_py.compiled import kernel
-from dart_py.simd import WIDTH, filled, load_from
+from dart_py.simd import WIDTH, Mask, bits_of, filled, load_run, lowest_bit, store_run, where
 
 # As in DART, quantiles stop here, so that every probit is finite.
 LEAST_QUANTILE, GREATEST_QUANTILE = 2.2250738585072014e-308, 0.999999999999999
@@ -117,32 +117,41 @@ def quantile_of(probit: float, logit: bool) -> float:
     return 1 / (1 + math.exp(-probit)) if logit else normal_cdf(probit)
 
 
+@kernel(inline=True, allocates=False)
+def others_than(done: Mask, count: int) -> int:
+    """As bits, the lanes among the first `count` that are not done."""
+    return ~bits_of(done) & ((1 << min(count, WIDTH)) - 1)
+
+
 @kernel(allocates=False)
 def into_quantiles(values: Floats, logit: bool) -> None:
     """`quantile_of`, in place. The middle of the normal is done in lanes."""
-    row = values.reshape(1, len(values))
     for first in range(0, len(values), WIDTH):
-        probits, even, odd = load_from(row, 0, first), filled(0.0), filled(0.0)
+        probits, even, odd = load_run(values, first), filled(0.0), filled(0.0)
         squares = probits * probits
         fourths = squares * squares
         for term in range(0, len(_SERIES), 2):  # two chains, so that neither waits for the other
             odd, even = odd * fourths + _SERIES[term], even * fourths + _SERIES[term + 1]
-        middle = 0.5 + probits * (even + squares * odd)
-        for at in range(first, min(first + WIDTH, len(values))):
-            is_middle = not logit and abs(values[at]) <= _SERIES_REACH
-            values[at] = middle[at - first] if is_middle else quantile_of(values[at], logit)
+        is_middle = abs(probits) <= (-1.0 if logit else _SERIES_REACH)
+        store_run(values, first, where(is_middle, 0.5 + probits * (even + squares * odd), probits))
+        rest = others_than(is_middle, len(values) - first)
+        while rest:
+            at, rest = first + lowest_bit(rest), rest & (rest - 1)
+            values[at] = quantile_of(values[at], logit)
 
 
 @kernel(allocates=False)
 def into_probits(values: Floats, logit: bool) -> None:
     """`probit_of`, in place. The middle of the normal is done in lanes."""
-    row = values.reshape(1, len(values))
     for first in range(0, len(values), WIDTH):
-        centred, above, below = load_from(row, 0, first) - 0.5, filled(0.0), filled(0.0)
-        rest = 0.180625 - centred * centred
+        quantiles, above, below = load_run(values, first), filled(0.0), filled(0.0)
+        centred = quantiles - 0.5
+        room = 0.180625 - centred * centred
         for power in range(8):
-            above, below = above * rest + _CENTRE[0][power], below * rest + _CENTRE[1][power]
-        middle = centred * (above / below)
-        for at in range(first, min(first + WIDTH, len(values))):
-            is_middle = not logit and abs(values[at] - 0.5) <= 0.425
-            values[at] = middle[at - first] if is_middle else probit_of(values[at], logit)
+            above, below = above * room + _CENTRE[0][power], below * room + _CENTRE[1][power]
+        is_middle = abs(centred) <= (-1.0 if logit else 0.425)
+        store_run(values, first, where(is_middle, centred * (above / below), quantiles))
+        rest = others_than(is_middle, len(values) - first)
+        while rest:
+            at, rest = first + lowest_bit(rest), rest & (rest - 1)
+            values[at] = probit_of(values[at], logit)

@@ -16,9 +16,10 @@ from dart_py.assimilation.probit.normal import (
     into_quantiles,
     normal_cdf,
     normal_quantile,
+    others_than,
 )
 from dart_py.compiled import kernel
-from dart_py.simd import WIDTH, Lanes, filled, load_from, where
+from dart_py.simd import WIDTH, Lanes, filled, floor, gather, load_run, lowest_bit, maximum, minimum, store_run, where
 
 EXTRA = 3
 _UNIFORM, _LEAST_OF_A_TAIL = -1.0, 0.01
@@ -27,18 +28,18 @@ _UNIFORM, _LEAST_OF_A_TAIL = -1.0, 0.01
 @kernel(inline=True, allocates=False)
 def _count_below(among: Floats, count: int, values: Lanes) -> Lanes:
     """Of the first `count`. For so few, comparing with all is quicker than sorting or bisecting."""
-    less = filled(0.0)
-    for at in range(count):
-        less = where(values > among[at], less + 1.0, less)
-    return less
+    even, odd = where(values > among[count - 1], float(count & 1), 0.0), filled(0.0)
+    for at in range(count // 2):  # two chains, so that neither waits for the other
+        even, odd = where(values > among[2 * at], even + 1.0, even), where(values > among[2 * at + 1], odd + 1.0, odd)
+    return even + odd
 
 
 @kernel(allocates=False)
 def _sort(values: Floats, rising: Floats, halves: Ints) -> bool:
     """Returns whether no two are equal."""
-    count, row, pairs = len(values), values.reshape(1, len(values)), 0
+    count, pairs = len(values), 0
     for first in range(0, count, WIDTH):
-        less = _count_below(values, count, load_from(row, 0, first))
+        less = _count_below(values, count, load_run(values, first))
         for lane in range(min(WIDTH, count - first)):
             place = int(less[lane])
             rising[place], halves[first + lane], pairs = values[first + lane], 2 * place + 2, pairs + place
@@ -92,13 +93,17 @@ def _in_tail(fitted: Floats, side: int, share: float, lower: float, upper: float
 
 
 @kernel(inline=True, allocates=False)
-def value_at(fitted: Floats, piece: int, share: float, lower: float, upper: float) -> float:
-    """This share of the way through a piece, from 0 to N."""
-    if piece == 0:
-        return _in_tail(fitted, 0, share, lower, upper)
-    if piece == len(fitted) - EXTRA:
-        return _in_tail(fitted, 1, 1 - share, lower, upper)
-    return fitted[piece - 1] + share * (fitted[piece] - fitted[piece - 1])
+def _store_values(
+    fitted: Floats, pieces: Lanes, shares: Lanes, lower: float, upper: float, values: Floats, first: int
+) -> None:
+    """Those that are these shares of the way through their pieces, which are from 0 to N."""
+    before, after = gather(fitted, maximum(pieces - 1, 0.0)), gather(fitted, pieces)
+    store_run(values, first, before + shares * (after - before))
+    rest = others_than((pieces > 0) & (pieces < len(fitted) - EXTRA), len(values) - first)
+    while rest:
+        lane, rest = lowest_bit(rest), rest & (rest - 1)
+        side, share = int(pieces[lane] > 0), shares[lane]
+        values[first + lane] = _in_tail(fitted, side, 1 - share if side else share, lower, upper)
 
 
 @kernel(allocates=False)
@@ -108,10 +113,10 @@ def from_probits(fitted: Floats, probits: Floats, lower: float, upper: float, lo
     if not fitted[count] > 0:
         return
     into_quantiles(probits, logit)
-    for member in range(len(probits)):
-        position = probits[member] * (count + 1)
-        piece = min(int(position), count) if position > 0 else 0
-        probits[member] = value_at(fitted, piece, position - piece, lower, upper)
+    for first in range(0, len(probits), WIDTH):
+        positions = load_run(probits, first) * (count + 1)
+        pieces = minimum(maximum(floor(positions), 0.0), count)
+        _store_values(fitted, pieces, positions - pieces, lower, upper, probits, first)
 
 
 @kernel(allocates=False)
@@ -134,16 +139,17 @@ def _position_at_edge(fitted: Floats, value: float, less: int, lower: float, upp
 @kernel(allocates=False)
 def to_probits(fitted: Floats, values: Floats, lower: float, upper: float, logit: bool) -> None:
     """In place, for values within the bounds."""
-    count, row = len(fitted) - EXTRA, values.reshape(1, len(values))
+    count = len(fitted) - EXTRA
     for first in range(0, len(values), WIDTH):
-        below = _count_below(fitted, count, load_from(row, 0, first))
-        for member in range(first, min(first + WIDTH, len(values))):
-            value, less = values[member], int(below[member - first])
-            if 0 < less < count and value < fitted[less]:
-                position = less + (value - fitted[less - 1]) / (fitted[less] - fitted[less - 1])
-            else:
-                position = _position_at_edge(fitted, value, less, lower, upper)
-            values[member] = position * (1 / (count + 1))
+        own = load_run(values, first)
+        less = _count_below(fitted, count, own)
+        before, after = gather(fitted, maximum(less - 1, 0.0)), gather(fitted, less)
+        store_run(values, first, (less + (own - before) / (after - before)) * (1 / (count + 1)))
+        rest = others_than((less > 0) & (less < count) & (own < after), len(values) - first)
+        while rest:
+            lane, rest = lowest_bit(rest), rest & (rest - 1)
+            position = _position_at_edge(fitted, own[lane], int(less[lane]), lower, upper)
+            values[first + lane] = position * (1 / (count + 1))
     into_probits(values, logit)
 
 
@@ -218,12 +224,10 @@ def update(
     sums[count + 1] = total = sums[count] + before
     if not total > 0:  # as in DART, a likelihood that underflows everywhere does nothing
         return
-    masses = values.reshape(1, count)
     for member in range(count):
-        masses[0, member] = halves[member] * (total / (2 * count + 2))
+        values[member] = halves[member] * (total / (2 * count + 2))
     for first in range(0, count, WIDTH):
-        below = _count_below(sums, count + 1, load_from(masses, 0, first))
-        for member in range(first, min(first + WIDTH, count)):
-            piece = max(int(below[member - first]) - 1, 0)
-            share = (masses[0, member] - sums[piece]) / (sums[piece + 1] - sums[piece])
-            values[member] = value_at(fitted, piece, share, lower, upper)
+        masses = load_run(values, first)
+        pieces = maximum(_count_below(sums, count + 1, masses) - 1, 0.0)
+        before, after = gather(sums, pieces), gather(sums, pieces + 1)
+        _store_values(fitted, pieces, (masses - before) / (after - before), lower, upper, values, first)
