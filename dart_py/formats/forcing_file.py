@@ -163,14 +163,7 @@ def _stamps(clock: Any, path: Path) -> Floats:
     """WRF's times are text, and become seconds since day 0."""
     if netcdf.holds_numbers(clock):
         return packing.read_floats(clock)
-    clock.set_auto_chartostring(False)
-    texts = [row.tobytes().decode("latin-1")[:19] for row in np.asarray(clock[:])]
-    try:
-        return np.array(
-            [from_date(datetime.datetime.strptime(text, "%Y-%m-%d_%H:%M:%S")) for text in texts], dtype=float
-        )
-    except ValueError as problem:
-        raise DartError(f"{path}: {clock.name} holds something that is no date: {problem}.") from problem
+    return np.array(time_axis.read_text_times(clock, path), dtype=float)
 
 
 def _winds(dataset: "Dataset") -> list[Any]:

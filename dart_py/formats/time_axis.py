@@ -24,6 +24,7 @@ _SECONDS_IN = {
     **dict.fromkeys(["seconds", "second", "secs", "sec", "s"], 1),
 }
 _NO_CALENDAR = ("none", "no calendar", "no_calendar")
+_TEXT_FORMAT, _TEXT_LENGTH = "%Y-%m-%d_%H:%M:%S", 19  # WRF's
 _ADVICE = "Set init_time_days and init_time_seconds."
 
 
@@ -42,8 +43,26 @@ def to_days(time: int) -> float:
     return days
 
 
+def read_text_times(variable: Any, path: Path, records: int | slice = slice(None)) -> list[int]:
+    """From rows of characters, such as WRF's `Times`."""
+    variable.set_auto_chartostring(False)
+    times = []
+    for row in np.atleast_2d(np.atleast_2d(np.asarray(variable[:]))[records]):
+        text = row.tobytes().decode("latin-1")
+        try:
+            times.append(from_date(datetime.datetime.strptime(text[:_TEXT_LENGTH], _TEXT_FORMAT)))
+        except ValueError:
+            raise DartError(f"{path}: {variable.name} holds {text!r}, which is no date.") from None
+    return times
+
+
 def read_time(variable: Any, path: Path, default_calendar: str = "standard", record: int = -1) -> int:
-    """One value, by default the last, in seconds since day 0."""
+    """One value, by default the last, in seconds since day 0. The variable holds numbers, or WRF's text."""
+    if variable.size and variable.dtype == "S1":
+        try:
+            return read_text_times(variable, path, record)[0]
+        except DartError as problem:
+            raise DartError(f"{problem} {_ADVICE}") from None
     if not variable.size or np.dtype(variable.dtype).kind not in "fiu":
         raise DartError(f"{path}: {variable.name} holds no time. {_ADVICE}")
     values, absent = packing.unpack(variable, np.ravel(variable[record if variable.ndim else ...])[-1:])
@@ -69,6 +88,11 @@ def read_time(variable: Any, path: Path, default_calendar: str = "standard", rec
 
 def write_time(variable: Any, path: Path, time: int, default_calendar: str = "standard", record: int = -1) -> None:
     """Set one value, by default the last."""
+    if variable.dtype == "S1":
+        variable.set_auto_chartostring(False)
+        row = (record if record >= 0 else max(len(variable), 1) - 1,) * (variable.ndim - 1)
+        variable[(*row, slice(_TEXT_LENGTH))] = np.frombuffer(to_date(time).strftime(_TEXT_FORMAT).encode(), "S1")
+        return
     units, calendar, unit = _axis(variable, path, default_calendar)
     value = to_days(time) if unit == SECONDS_PER_DAY else time / unit
     if calendar:

@@ -29,7 +29,7 @@ from model_interfaces.wrf.domain import Domain, X, grid_of
 from model_interfaces.wrf.example import write_example
 from model_interfaces.wrf.files import WrfLayout
 from model_interfaces.wrf.places import Places, place
-from model_interfaces.wrf.settings import WrfSettings
+from model_interfaces.wrf.settings import WrfSettings, names_of
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -68,8 +68,8 @@ class Wrf(TracedModel):
                 log.warning(
                     f"{entry.name} is not in the state: its domains, '{entry.domains}', name none of this run's."
                 )
-        held = {variable.name.replace("THM", "T") for variable in self.variables}
-        if idle := [name for name in settings.bounds if name.replace("THM", "T") not in held]:
+        held = {names_of(variable.name) for variable in self.variables}
+        if idle := [name for name in settings.bounds if names_of(name) not in held]:
             log.warning(f"wrf_state_bounds has no effect on {', '.join(idle)}: the state has no such variable.")
 
     def _template(self, number: int) -> Path:

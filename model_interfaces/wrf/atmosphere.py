@@ -28,6 +28,11 @@ def geometric_height(geopotential_height: Floats, latitude: Floats) -> Floats:
     return radius * geopotential_height / (gravity / _STANDARD_GRAVITY * radius - geopotential_height)
 
 
+def moistening(vapour: Floats) -> Floats:
+    """The moist potential temperature over the dry."""
+    return 1 + R_VAPOUR / R_DRY * vapour
+
+
 class Atmosphere:
     """Fields are (levels, columns) or (columns,), and each is computed when first asked for."""
 
@@ -64,7 +69,7 @@ class Atmosphere:
         """By WRF's equation of state; or as the file has it, where the state cannot give that."""
         if not self.domain.pressure_from_mass:
             return self["P"] + self["PB"]
-        moist_theta = self.theta * (1 + R_VAPOUR / R_DRY * self["QVAPOR"])
+        moist_theta = self.theta * moistening(self["QVAPOR"])
         with np.errstate(invalid="ignore"):  # a layer of negative thickness fails its observations
             return REFERENCE_PRESSURE * (R_DRY / REFERENCE_PRESSURE * moist_theta * self.density) ** CP_OVER_CV
 

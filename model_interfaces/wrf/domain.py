@@ -10,7 +10,7 @@ import numpy as np
 from dart_py import Bools, DartError, Floats, StateVariable, read_floats, read_netcdf
 from model_interfaces.stencils import Stencil, bilinear
 from model_interfaces.wrf.projection import LAMBERT, MERCATOR, POLAR_STEREOGRAPHIC, Projection
-from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings
+from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings, names_of
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -90,9 +90,7 @@ class Domain:
     def _choose_variables(self, dataset: "Dataset", settings: WrfSettings) -> list[StateVariable]:
         variables = []
         for entry in (entry for entry in settings.entries if entry.is_on(self.number)):
-            name = entry.name
-            if name in THETA_NAMES and name not in dataset.variables:
-                name = next((other for other in THETA_NAMES if other in dataset.variables), name)
+            name = next((each for each in (entry.name, *names_of(entry.name)) if each in dataset.variables), entry.name)
             if name not in dataset.variables:
                 if not settings.default_state_variables:
                     raise DartError(f"{self.path}: it has no variable {name}, which wrf_state_variables lists.")
@@ -105,7 +103,7 @@ class Domain:
             limits = (bounds.low, bounds.high) if bounds else (-math.inf, math.inf)
             units = str(getattr(stored, "units", ""))
             variables.append(StateVariable(name, entry.quantity, dimensions, units, limits, entry.updated))
-        names = [variable.name.replace("THM", "T") for variable in variables]
+        names = [names_of(variable.name) for variable in variables]
         if not names or len(set(names)) < len(names):
             raise DartError(f"{self.path}: the state needs variables, each listed once. T and THM count as one.")
         return variables

@@ -1,21 +1,20 @@
 """WRF's state files, and those that DART makes for it."""
 
-import datetime
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dart_py import DartError, FileRole, Floats, StateLayout, StateVariable, from_date, to_date
-from model_interfaces.wrf.atmosphere import BASE_THETA, R_DRY, R_VAPOUR
+from dart_py import DartError, FileRole, Floats, StateLayout, StateVariable, read_time, write_time
+from model_interfaces.wrf.atmosphere import BASE_THETA, moistening
 from model_interfaces.wrf.domain import STAGGERED, Domain, X, Y, Z, last_record
-from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings
+from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings, names_of
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-_DATE_FORMAT, _DATE_LENGTH = "%Y-%m-%d_%H:%M:%S", 19
+_DATE_LENGTH = 19
 _SAME_PLACE = 1e-3  # degrees
 _SCALARS = ("DX", "DY", "TRUELAT1", "TRUELAT2", "STAND_LON", "CEN_LAT", "CEN_LON", "MAP_PROJ")
 _STATIC_DIMENSIONS = {
@@ -33,6 +32,7 @@ class WrfLayout(StateLayout):
     def __init__(self, domain: Domain, settings: WrfSettings) -> None:
         super().__init__(domain.variables)
         self._domain, self._settings = domain, settings
+        self._theta = next((variable for variable in self.variables if variable.name == domain.theta_name), None)
 
     def verify(self, dataset: "Dataset", path: Path, role: FileRole) -> None:
         for name, wanted in zip(("XLONG", "XLAT"), self._domain.coordinates[""], strict=True):
@@ -43,56 +43,56 @@ class WrfLayout(StateLayout):
 
     def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
         """Where a file has both, THM is the one that WRF starts from, and T may be out of date."""
-        if variable.name in THETA_NAMES:
-            return next((name for name in THETA_NAMES if name in dataset.variables), variable.name)
-        return variable.name
+        return next((name for name in names_of(variable.name) if name in dataset.variables), variable.name)
 
     def _is_moist(self, dataset: "Dataset") -> bool:
         """Whether this file's THM is the moist potential temperature."""
         return getattr(dataset, "USE_THETA_M", self._domain.attributes.get("USE_THETA_M")) == 1
 
+    def _has_moist_theta(self, dataset: "Dataset") -> bool:
+        return "THM" in dataset.variables and self._is_moist(dataset)
+
     def _moistening(self, states: Floats, path: Path) -> Floats:
         if "QVAPOR" not in self.slices:
             raise DartError(f"{path}: with USE_THETA_M = 1, QVAPOR must be in the state.")
-        return 1 + R_VAPOUR / R_DRY * states[..., self.slices["QVAPOR"]]
+        return moistening(states[..., self.slices["QVAPOR"]])
 
     def read(self, dataset: "Dataset", path: Path, into: Floats, *, single_file: bool, copy_name: str = "") -> None:
         super().read(dataset, path, into, single_file=single_file, copy_name=copy_name)
-        for variable in self.variables:
-            if not copy_name and self.stored_name(dataset, variable) == "THM" and self._is_moist(dataset):
-                theta = into[:, self.slices[variable.name]]
-                theta[:] = (theta + BASE_THETA) / self._moistening(into, path) - BASE_THETA
+        if self._theta and not copy_name and self._has_moist_theta(dataset):
+            theta = into[:, self.slices[self._theta.name]]
+            theta[:] = (theta + BASE_THETA) / self._moistening(into, path) - BASE_THETA
 
     def write(self, dataset: "Dataset", path: Path, state: Floats, role: FileRole) -> None:
         if role.final and role.is_state:
             self._require_within_bounds(state, path)
-        is_moist = self._is_moist(dataset)
-        kept = [v for v in self.variables if v.name in THETA_NAMES and v not in self.written(role)]
-        if kept and is_moist and role.is_state and "THM" in dataset.variables:
-            # The dry temperature is not copied back, but the moist one must follow the vapour.
+        theta = self._theta
+        # DART leaves T alone where it can run, which is with a dry THM in the state.
+        if theta is None or (theta.name == "THM" and not self._is_moist(dataset)):
+            super().write(dataset, path, state, role)
+            return
+        is_moist, dry = role.is_state and self._has_moist_theta(dataset), None
+        if is_moist and theta not in self.written(role):  # the dry one is kept, but the moist must follow the vapour
             dataset["THM"].set_auto_maskandscale(False)
             dry = (last_record(dataset["THM"]).ravel() + BASE_THETA) / self._stored_moistening(dataset, path, state)
-            super().write(dataset, path, state, role)
-            self.store(dataset, path, kept[0], dry * self._stored_moistening(dataset, path, state) - BASE_THETA)
-            return
-        super().write(dataset, path, state, role)
-        for variable, theta in self.fields(state, role):
-            # DART leaves T alone where it can run, which is with a dry THM in the state.
-            if variable.name not in THETA_NAMES or (variable.name == "THM" and not is_moist):
-                continue
-            if "T" in dataset.variables:
-                self.store(dataset, path, variable, theta, "T")
-            if "THM" in dataset.variables:
-                if is_moist and role.is_state:
-                    theta = (theta + BASE_THETA) * self._stored_moistening(dataset, path, state) - BASE_THETA
-                self.store(dataset, path, variable, theta, "THM")
+        for variable, values in self.fields(state, role):
+            names = [name for name in names_of(variable.name) if name in dataset.variables]
+            if is_moist and variable is theta:
+                dry = values + BASE_THETA
+                names.remove("THM")
+            elif variable.updated and not names:
+                names = [variable.name]  # `store` says that it is absent
+            for name in names:
+                self.store(dataset, path, variable, values, name)
+        if dry is not None:  # last, as it depends on the vapour that was stored
+            self.store(dataset, path, theta, dry * self._stored_moistening(dataset, path, state) - BASE_THETA, "THM")
 
     def _stored_moistening(self, dataset: "Dataset", path: Path, state: Floats) -> Floats:
         """By the file's own QVAPOR, which may have been clamped, or not copied back."""
         if "QVAPOR" not in dataset.variables:
             return self._moistening(state, path)
         dataset["QVAPOR"].set_auto_maskandscale(False)
-        return 1 + R_VAPOUR / R_DRY * last_record(dataset["QVAPOR"]).ravel()
+        return moistening(last_record(dataset["QVAPOR"]).ravel())
 
     def _require_within_bounds(self, state: Floats, path: Path) -> None:
         for variable in self.variables:
@@ -105,20 +105,12 @@ class WrfLayout(StateLayout):
     def read_time(self, dataset: "Dataset", path: Path) -> int | None:
         if "Times" not in dataset.variables or not dataset["Times"].size:
             return super().read_time(dataset, path)
-        dataset["Times"].set_auto_chartostring(False)
-        text = np.atleast_2d(np.asarray(dataset["Times"][:]))[self.record].tobytes().decode("latin-1")
-        try:
-            return from_date(datetime.datetime.strptime(text[:_DATE_LENGTH], _DATE_FORMAT))
-        except ValueError:
-            raise DartError(f"{path}: Times holds {text!r}, which is no date. Set init_time_days.") from None
+        return read_time(dataset["Times"], path, record=self.record)
 
     def write_time(self, dataset: "Dataset", path: Path, time: int) -> None:
         if "Times" not in dataset.variables:
             _define(dataset, "Times", "S1", ("Time", "DateStrLen"), (1, _DATE_LENGTH))
-        times = dataset["Times"]
-        times.set_auto_chartostring(False)
-        text = np.frombuffer(to_date(time).strftime(_DATE_FORMAT).encode(), "S1")
-        times[(max(len(times), 1) - 1,) * (times.ndim - 1) + (slice(_DATE_LENGTH),)] = text
+        write_time(dataset["Times"], path, time)
 
     def create(self, dataset: "Dataset", role: FileRole) -> None:
         """As DART's: the state, with the grid and the base state beside it."""

@@ -11,6 +11,11 @@ _VORTEX = "For vortex observations, which have no operator."
 _OBSOLETE = "Obsolete in DART too."
 
 
+def names_of(name: str) -> tuple[str, ...]:
+    """All that a variable may be called. T and THM are one, and THM comes first, as WRF starts from it."""
+    return THETA_NAMES if name in THETA_NAMES else (name,)
+
+
 class Entry(NamedTuple):
     """One row of `wrf_state_variables`."""
 
@@ -90,9 +95,8 @@ class WrfSettings(NamelistGroup, name="model_nml"):
         }
 
     def bounds_of(self, name: str) -> Bounds | None:
-        """Those of T and THM serve either."""
         bounds = self.bounds
-        return next((bounds[each] for each in (name, *THETA_NAMES * (name in THETA_NAMES)) if each in bounds), None)
+        return next((bounds[each] for each in (name, *names_of(name)) if each in bounds), None)
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         if not self.default_state_variables and not _rows(self.wrf_state_variables, 5):

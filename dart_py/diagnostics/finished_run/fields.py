@@ -1,7 +1,6 @@
 """The fields in state files, read without knowing the model."""
 
 import contextlib
-import datetime
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -11,7 +10,7 @@ import numpy as np
 from dart_py.arrays import Floats
 from dart_py.errors import DartError
 from dart_py.formats import netcdf, packing, time_axis
-from dart_py.formats.times import SECONDS_PER_DAY, from_date
+from dart_py.formats.times import SECONDS_PER_DAY
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -97,9 +96,8 @@ def _times(dataset: "Dataset", path: Path) -> tuple[str | None, list[int | None]
     dimension = next((name for name in dataset.dimensions if name.lower() == "time" or has_epoch(name)), None)
     count = len(dataset.dimensions[dimension]) if dimension else 1
     if "Times" in dataset.variables:  # WRF's, as text
-        with contextlib.suppress(ValueError):
-            texts = (np.asarray(row).tobytes().decode().strip("\0 ") for row in dataset["Times"][:])
-            return dimension, [from_date(datetime.datetime.strptime(text, "%Y-%m-%d_%H:%M:%S")) for text in texts]
+        with contextlib.suppress(DartError):
+            return dimension, [*time_axis.read_text_times(dataset["Times"], path)]
     name = dimension if dimension in dataset.variables else "time"
     if name in dataset.variables and dataset[name].size == count and netcdf.holds_numbers(stored := dataset[name]):
         if has_epoch(name):

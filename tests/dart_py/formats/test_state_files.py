@@ -4,7 +4,9 @@ import netCDF4
 import numpy as np
 import pytest
 
+import dart_py
 from dart_py import DartError, StateVariable
+from dart_py.diagnostics.finished_run.fields import fields_in
 from dart_py.formats import state_writing
 from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs
@@ -81,3 +83,24 @@ def test_series_is_the_same_however_it_is_buffered(monkeypatch, buffer_bytes):
     assert variable(PATH, "time").tolist() == [0, 1, 2, 3, 4]
     assert variable(PATH, "a")[:, 1, 1, 2].tolist() == [14, 114, 214, 314, 414]
     assert variable(PATH, "b_mean")[:, 0].tolist() == [6, 106, 206, 306, 406]
+
+
+@pytest.mark.parametrize("attributes", [{}, {"_Encoding": "ascii"}])
+def test_times_as_wrfs_text(tmp_path, attributes):
+    path, times = tmp_path / "wrf.nc", [153036 * 86400, 153036 * 86400 + 21661]
+    with netCDF4.Dataset(path, "w") as dataset:
+        dataset.createDimension("Time", None)
+        dataset.createDimension("DateStrLen", 19)
+        dataset.createDimension("x", 2)
+        dataset.createVariable("U", "f4", ("Time", "x"))[:] = np.ones((2, 2))
+        dataset.createVariable("Times", "S1", ("Time", "DateStrLen")).setncatts(attributes)
+        for record, time in enumerate(times):
+            dart_py.write_time(dataset["Times"], path, time, record=record)
+        assert dataset["Times"][1].tobytes() == b"2020-01-01_06:01:01"
+    assert fields_in([path])["U"].times == times
+    with netCDF4.Dataset(path, "a") as dataset:
+        dataset.set_auto_chartostring(False)
+        dataset["Times"][0, 5] = b"x"
+        assert dart_py.read_time(dataset["Times"], path) == times[1]
+        with pytest.raises(dart_py.DartError, match=r"wrf.nc: Times holds '2020-x1.*no date"):
+            dart_py.read_time(dataset["Times"], path, record=0)
