@@ -1,6 +1,7 @@
 """The observation kinds, for programs that run no forward operator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,24 @@ from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
+from dart_py.geometry.space import Geometry
+
+
+class StandInModel(ModelInterface):
+    """For kinds to hold where the model's files may be absent. `look_up(name)` answers what they ask of it."""
+
+    name = "stand-in"
+
+    def __init__(self, namelist: Namelist, look_up: Callable[[str], Any]) -> None:
+        super().__init__(namelist)
+        self._look_up = look_up
+
+    @property
+    def geometry(self) -> Geometry:  # type: ignore[override]
+        return self._look_up("geometry")
+
+    def __getattr__(self, name: str) -> Any:
+        return self._look_up(name)
 
 
 class _PlainKind(ObsKind):

@@ -229,5 +229,5 @@ def update(
     for first in range(0, count, WIDTH):
         masses = load_run(values, first)
         pieces = maximum(_count_below(sums, count + 1, masses) - 1, 0.0)
-        before, after = gather(sums, pieces), gather(sums, pieces + 1)
-        _store_values(fitted, pieces, (masses - before) / (after - before), lower, upper, values, first)
+        below, above = gather(sums, pieces), gather(sums, pieces + 1)
+        _store_values(fitted, pieces, (masses - below) / (above - below), lower, upper, values, first)

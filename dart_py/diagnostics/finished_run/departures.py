@@ -1,20 +1,19 @@
 """Each type's departures and ranks from an obs_seq.final, taken as the type's own kind takes them."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Bools, Floats, Ints
+from dart_py.arrays import MISSING, Floats, Ints
 from dart_py.assimilation.quality_control import DART_QC_NAME, LAST_GOOD_QC
-from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
 from dart_py.contracts.wrapping_kind import WrappingKind
-from dart_py.diagnostics.drawn_ranks import drawn_ranks
+from dart_py.diagnostics.final_columns import FinalColumns
 from dart_py.diagnostics.finished_run.folder import RunFolder
-from dart_py.diagnostics.type_catalogue import observations_of
+from dart_py.diagnostics.fits import drawn_ranks, fit_of
+from dart_py.diagnostics.type_catalogue import StandInModel, observations_of
 from dart_py.errors import DartError
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.obs_seq.sequence import IDENTITY
@@ -59,15 +58,14 @@ class TypeRecord(NamedTuple):
     ranks: Ints | None
 
 
-class _NoModel(ModelInterface):
-    name = "none, as a report reads only files"
-
+class _NoModel(StandInModel):
     @property
-    def time_step(self) -> NoReturn:  # type: ignore[override]
-        self.__getattr__("time_step")
+    def time_step(self) -> int:  # type: ignore[override]
+        return _refuse("time_step")
 
-    def __getattr__(self, name: str) -> NoReturn:
-        raise DartError(f"its kind needs the model's {name}, and a report reads only files")
+
+def _refuse(name: str) -> NoReturn:
+    raise DartError(f"its kind needs the model's {name}, and a report reads only files")
 
 
 def type_records(final: ObsSequence, registry: Registry, folder: RunFolder) -> Iterator[TypeRecord]:
@@ -84,8 +82,8 @@ def type_records(final: ObsSequence, registry: Registry, folder: RunFolder) -> I
         _note_wrappers(classes, folder)
     for name in names:
         sequence = final[types == name]
-        columns = _columns(sequence)
-        record = TypeRecord(name, sequence, columns.get(DART_QC_NAME.lower()), {}, None)
+        columns = FinalColumns(sequence)
+        record = TypeRecord(name, sequence, columns.stored_qc, {}, None)
         try:
             if name in known or not registry.problems:
                 record = _with_statistics(record, columns, known.get(name, ObsKind), folder)
@@ -94,32 +92,20 @@ def type_records(final: ObsSequence, registry: Registry, folder: RunFolder) -> I
         yield record
 
 
-def _columns(sequence: ObsSequence) -> dict[str, Floats]:
-    """With NaN for what is missing. Where an earlier run's obs_seq.final was the input, the later copies count."""
-    columns: dict[str, Floats] = {}
-    for label, column in zip(
-        sequence.copy_names + sequence.qc_names, (*sequence.copies.T, *sequence.qc.T), strict=True
-    ):
-        name = " ".join(label.lower().split())
-        if name == "prior ensemble mean":
-            columns = {old: kept for old, kept in columns.items() if not re.match("(prior|posterior) ensemble", old)}
-        columns[name] = np.where(np.isfinite(column) & (column != MISSING), column, np.nan)
-    return columns
-
-
 def _has_prior(final: ObsSequence, folder: RunFolder) -> bool:
-    names = _columns(final[:0])
-    lacks = {
-        "prior ensemble mean": "there is no bias, error or spread: it is not an output of filter",
-        "posterior ensemble mean": "only the prior is scored. compute_posterior = .true. writes it",
-        "prior ensemble member 1": "there are no rank histograms. num_output_obs_members writes members",
-        DART_QC_NAME.lower(): "every observation that has a prior is counted",
-    }
-    for name, consequence in lacks.items():
-        if name not in names:
-            folder.note(f"{final.source} has no {name!r}, so {consequence}.")
-            if name == "prior ensemble mean":
-                return False
+    def lacks(name: str, consequence: str) -> None:
+        folder.note(f"{final.source} has no {name!r}, so {consequence}.")
+
+    columns = FinalColumns(final[:0])
+    if columns.moment("prior", "mean") is None:
+        lacks("prior ensemble mean", "there is no bias, error or spread: it is not an output of filter")
+        return False
+    if columns.moment("posterior", "mean") is None:
+        lacks("posterior ensemble mean", "only the prior is scored. compute_posterior = .true. writes it")
+    if not columns.members:
+        lacks("prior ensemble member 1", "there are no rank histograms. num_output_obs_members writes members")
+    if columns.stored_qc is None:
+        lacks(DART_QC_NAME.lower(), "every observation that has a prior is counted")
     return True
 
 
@@ -130,42 +116,38 @@ def _note_wrappers(classes: list[type[ObsKind]], folder: RunFolder) -> None:
             folder.note(f"Total spreads and ranks leave out any error that {kind.name} added: no file holds it.")
 
 
-def _with_statistics(
-    record: TypeRecord, columns: Mapping[str, Floats], plugin: type[ObsKind], folder: RunFolder
-) -> TypeRecord:
+def _with_statistics(record: TypeRecord, columns: FinalColumns, plugin: type[ObsKind], folder: RunFolder) -> TypeRecord:
     sequence = record.sequence
-    if "prior ensemble mean" not in columns:
+    if (prior_means := columns.moment("prior", "mean")) is None:
         return record
     is_plain = all(getattr(plugin, method) is getattr(ObsKind, method) for method in _METHODS_USED)
-    kind = (ObsKind if is_plain else plugin)(folder.namelist, _NoModel(folder.namelist))
+    kind = (ObsKind if is_plain else plugin)(folder.namelist, _NoModel(folder.namelist, _refuse))
     observations = observations_of(kind, record.name, sequence, sequence.values, sequence)
     sound = np.isfinite(sequence.values) & (sequence.values != MISSING) & (sequence.error_variances >= 0)
-    sides, absent = {}, np.full(len(sequence), np.nan)
-    for side, worst in LAST_GOOD_QC.items():
-        if (mean := columns.get(f"{side} ensemble mean")) is None:
+    sides, truth = {}, columns.first("truth")
+    for side in LAST_GOOD_QC:
+        if (means := columns.moment(side, "mean")) is None:
             continue
-        used = sound & ~np.isnan(mean) & (record.qc is None or (record.qc >= 0) & (record.qc <= worst))
+        used, spreads = sound & ~np.isnan(means) & columns.passed(side), columns.moment(side, "spread")
         table = np.full((4, len(sequence)), np.nan)
         if used.any():
-            counted, variances = observations[used], columns.get(f"{side} ensemble spread", absent)[used] ** 2
-            table[:, used] = (
-                -kind.innovation(mean[used], counted),
-                variances,
-                variances + kind.total_error_variances(counted),
-                kind.difference(mean[used], columns["truth"][used], counted) if "truth" in columns else absent[used],
-            )
+            counted, unknown = observations[used], table[0, used]
+            moments = means[used], unknown if spreads is None else spreads[used]
+            fit = fit_of(kind, counted, columns.qc[used], moments, exact=False)
+            true_errors = unknown if truth is None else kind.difference(fit.means, truth[used], counted)
+            table[:, used] = fit.biases, fit.variances, fit.total_variances, true_errors
         sides[side] = Departures(*table)
-    ranks = _ranks(kind, observations, columns, ~np.isnan(sides["prior"].errors))
+    rows = np.flatnonzero(~np.isnan(sides["prior"].errors))
+    ranks = _ranks(kind, observations[rows], prior_means[rows], columns.members_of(rows))
     return record._replace(sides=sides, ranks=ranks)
 
 
-def _ranks(kind: ObsKind, observations: Observations, columns: Mapping[str, Floats], used: Bools) -> Ints | None:
+def _ranks(kind: ObsKind, observations: Observations, means: Floats, members: Floats) -> Ints | None:
     """How often an observation has each rank among those that the kind would draw from the prior members."""
-    members = [column for name, column in columns.items() if name.startswith("prior ensemble member")]
-    used = used & ~np.isnan(members).any(axis=0)
-    if not members or not used.any():
+    whole = np.flatnonzero(~np.isnan(members).any(axis=0))
+    if not len(members) or not len(whole):
         return None
-    observations, mean, generator = observations[used], columns["prior ensemble mean"][used], np.random.default_rng(0)
-    noise = (generator.standard_normal(len(mean)) for _ in members)
-    ranks = drawn_ranks(kind, observations, mean, (member[used] for member in members), noise)
+    generator = np.random.default_rng(0)
+    noise = (generator.standard_normal(len(whole)) for _ in members)
+    ranks = drawn_ranks(kind, observations[whole], means[whole], (member[whole] for member in members), noise)
     return np.bincount(ranks, minlength=len(members) + 1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from dart_py.arrays import Ints
 from dart_py.assimilation.quality_control import LAST_GOOD_QC
-from dart_py.diagnostics.obs_diag.fits import Fit
+from dart_py.diagnostics.fits import Fit
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.times import SECONDS_PER_DAY
 

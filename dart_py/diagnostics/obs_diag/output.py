@@ -10,8 +10,7 @@ import numpy as np
 
 from dart_py.arrays import MISSING
 from dart_py.diagnostics.obs_diag.binning import Binning
-from dart_py.diagnostics.obs_diag.comparison import ranked_qcs
-from dart_py.diagnostics.obs_diag.fits import INCOMING_QC_LIMIT
+from dart_py.diagnostics.obs_diag.comparison import INCOMING_QC_LIMIT, ranked_qcs
 from dart_py.diagnostics.obs_diag.statistics import Series, Statistics
 from dart_py.diagnostics.obs_diag.tally import CIRCLE_COPIES, SPHERE_COPIES
 from dart_py.errors import DartError

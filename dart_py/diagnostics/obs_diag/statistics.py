@@ -130,7 +130,7 @@ class Statistics:
         for side, fit in binned.fits.items():
             tally = self._tally(series, prefix + _ENDINGS[side], shape)
             tally.add(cells, fit.at(rows), averager)
-            tally.count("NbigQC", cells, binned.columns.has_big_qc[rows])
+            tally.count("NbigQC", cells, binned.has_big_qc[rows])
             if series.type_name in self.trusted:
                 tally.count("N_trusted", cells)
             if vector:

@@ -7,7 +7,7 @@ import numpy as np
 from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
-from dart_py.diagnostics.obs_diag.fits import Fit
+from dart_py.diagnostics.fits import Fit
 
 _ROOTS = ("rmse", "spread", "totalspread")
 _MEANS = ("bias", "observation", "ens_mean", *_ROOTS)

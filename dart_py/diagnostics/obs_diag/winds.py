@@ -7,7 +7,7 @@ import numpy as np
 
 from dart_py.arrays import Floats, Ints
 from dart_py.assimilation.quality_control import LAST_GOOD_QC, DartQC
-from dart_py.diagnostics.obs_diag.fits import Fit
+from dart_py.diagnostics.fits import Fit
 
 _COMPONENT = re.compile(r"(.+)_([UV])_(WIND_COMPONENT|10_METER_WIND)")
 _VECTOR_ENDINGS = {"WIND_COMPONENT": "HORIZONTAL_WIND", "10_METER_WIND": "10_M_HORZ_WIND"}

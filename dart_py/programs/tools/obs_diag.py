@@ -10,7 +10,7 @@ import numpy as np
 from dart_py.diagnostics.obs_diag.binning import Binning, circle_binning, sphere_binning
 from dart_py.diagnostics.obs_diag.output import write_statistics
 from dart_py.diagnostics.obs_diag.statistics import Statistics
-from dart_py.diagnostics.type_catalogue import TypeCatalogue
+from dart_py.diagnostics.type_catalogue import StandInModel, TypeCatalogue
 from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import keys_of
@@ -18,7 +18,7 @@ from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.merging import require_same_locations
 from dart_py.formats.times import describe_time
 from dart_py.geometry.boxes import SPHERE
-from dart_py.programs.tools.work_directory import DeferredModel, WorkDirectory
+from dart_py.programs.tools.work_directory import WorkDirectory
 from dart_py.settings.obs_diag import CircleDiagSettings, EitherDiagSettings, ObsDiagSettings, SphereDiagSettings
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,8 @@ def run_obs_diag() -> None:
         raise DartError(f"{paths[0]}: there are no observations" + " in any of the sequences" * (len(paths) > 1) + ".")
     first = first[np.arange(0)]
     settings, binning = _settings_and_binning(namelist, first, sequences)
-    catalogue = TypeCatalogue(namelist, DeferredModel(directory), directory.kinds)
+    model = StandInModel(namelist, lambda name: getattr(directory.model, name))  # made only if a kind needs it
+    catalogue = TypeCatalogue(namelist, model, directory.kinds)
     catalogue.apply_wrappers()
     namelist.account_for_the_rest()
     trusted = [name.upper() for name in directory.names(settings, "trusted_obs")]

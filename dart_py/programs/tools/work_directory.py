@@ -5,7 +5,6 @@ import functools
 import logging
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -17,7 +16,6 @@ from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import Outputs
 from dart_py.formats.state_reading import InputFiles
 from dart_py.formats.text import read_file_list
-from dart_py.geometry.space import Geometry
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import NAMELIST_NAME, choose_model
 from dart_py.programs.run_files import state_paths
@@ -102,20 +100,3 @@ class WorkDirectory:
                 if all(files[0].is_file() for files in paths):
                     return InputFiles(paths, settings.single_file_in)
         return InputFiles()
-
-
-class DeferredModel(ModelInterface):
-    """For kinds to hold where the model's files may be absent. The real one is made only if its state is asked for."""
-
-    name = "deferred"
-
-    def __init__(self, directory: WorkDirectory) -> None:
-        super().__init__(directory.namelist)
-        self._directory = directory
-
-    @property
-    def geometry(self) -> Geometry:  # type: ignore[override]
-        return self._directory.model.geometry
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._directory.model, name)

@@ -206,7 +206,8 @@ def test_a_plugins_kind_is_used_and_its_absence_is_said(tmp_path, command):
     assert Page().scores("HOUR", "prior")[1] == 2
     (tmp_path / "input.nml").write_text("&dart_py_nml plugins = 'hour.py' /")
     faults = {
-        PLUGIN.replace("PERIOD", f"self.model.{name}"): "its kind needs the model" for name in ("size", "time_step")
+        PLUGIN.replace("PERIOD", f"self.model.{name}"): "its kind needs the model"
+        for name in ("size", "time_step", "geometry.periods[0]")
     }
     for text, words in (faults | {"(": "failed to load"}).items():
         (tmp_path / "hour.py").write_text(text)

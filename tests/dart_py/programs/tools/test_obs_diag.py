@@ -208,3 +208,16 @@ def test_real_reports(tmp_path, command, public_data):
     used = (final.types == "ACARS_TEMPERATURE") & (final.column("DART quality control") <= 3)
     errors = (final.column("prior ensemble mean") - final.values)[used]
     assert statistics("ACARS_TEMPERATURE_guess")["rmse"].item() == pytest.approx(np.sqrt(np.mean(errors**2)))
+
+
+def test_only_the_last_runs_ensemble_counts_where_a_final_was_the_input(command):
+    lay_out(sphere_obs([(SONDE, 10, 20, 0, -1, 280.0, 1e-6)], NEW_YEAR), 281, SPHERE, spread=1, members=(279, 283))
+    last = read_obs_seq("obs_seq.final")
+    earlier = [f"{side} ensemble {name}" for name in ("mean", "spread", "member 1") for side in ("prior", "posterior")]
+    names, copies = ("observations", *earlier, *last.copy_names[1:]), np.insert(last.copies, [1] * 6, 250, axis=1)
+    dataclasses.replace(last, copy_names=names, copies=copies).write("obs_seq.final")
+    command("obs_diag")
+    assert statistics(f"{SONDE}_guess")["bias"].item() == 1
+    assert variable(OUTPUT, f"{SONDE}_guess_RankHist").ravel().tolist() == [0, 1, 0]
+    with netCDF4.Dataset(OUTPUT) as dataset:
+        assert f"{SONDE}_analy" not in dataset.variables
