@@ -7,7 +7,7 @@ import numpy as np
 
 from dart_py.assimilation.quality_control import DartQC
 from dart_py.contracts.model_interface import ModelInterface
-from dart_py.diagnostics import plots
+from dart_py.diagnostics import plots, twin_plots
 from dart_py.diagnostics.page import page, section, table
 from dart_py.diagnostics.summary import Summary, Trial, forcing_tables, scored, state_table, type_table
 from dart_py.diagnostics.twin_statistics import TwinStatistics
@@ -23,7 +23,7 @@ def error_maps(model: ModelInterface, final: ObsSequence, statistics: TwinStatis
         return []
     is_fixed = len(sites) <= min(int(np.sum(final.times == final.times[0])), _MOST_SITES_SHOWN)
     caption = "Root mean squares over the scored cycles. " + "The crosses are the sites. " * is_fixed
-    image = plots.maps(statistics.fields(), variable, model.locations, sites if is_fixed else sites[:0])
+    image = twin_plots.maps(statistics.fields(), variable, model.locations, sites if is_fixed else sites[:0])
     return [plots.Picture("Error maps", caption + "The truth's variability is that within this run.", image)]
 
 
@@ -43,22 +43,24 @@ def render_report(
     )
     if is_ensemble and len(trials) > 1:
         advice += " Solid lines are errors, and dashed ones spreads."
-    if (width := plots.smoothing(trials)) > 1:
+    if (width := twin_plots.smoothing(trials)) > 1:
         advice += f" These are running means over {width} cycles."
     shown = [
         plots.Picture(
-            "Error and spread over time" if is_ensemble else "Error over time", advice, plots.error_and_spread(trials)
+            "Error and spread over time" if is_ensemble else "Error over time",
+            advice,
+            twin_plots.error_and_spread(trials),
         )
     ]
     if trials[0].grid_errors:
         caption = "Root mean squares over the whole grid, against the truth, at the times for which they are valid."
-        shown.append(plots.Picture("True errors by type", caption, plots.grid_errors(trials)))
+        shown.append(plots.Picture("True errors by type", caption, twin_plots.grid_errors(trials)))
     shown += comparisons
     shared = len(shown)
     shown += pictures
     if is_ensemble and not trials[0].forcing and not any(picture.title.startswith("Rank") for picture in shown):
         caption = "Over all elements and scored cycles. A U shape means too little spread; a dome, too much."
-        shown.append(plots.Picture("Rank histogram", caption, plots.rank_histogram(statistics.ranks)))
+        shown.append(plots.Picture("Rank histogram", caption, twin_plots.rank_histogram(statistics.ranks)))
     members = f"{summary['members']} members" if is_ensemble else "A single state"
     whose = f"<p>From here on, the run is that with {escape(trials[0].label)}.</p>\n" * bool(summary["compared"])
     forcing = "".join(f"<h2>{escape(title)}</h2>\n{table(*rows)}\n" for title, rows in forcing_tables(summary).items())
