@@ -69,9 +69,8 @@ def sample_ensemble(model: ModelInterface, generator: "np.random.Generator") -> 
     except NotProvidedError:
         centre = np.ones(model.size)
     size = np.empty(model.size)
-    for layout, part in model.domains:
-        for columns in layout.slices.values():
-            size[part][columns] = 0.02 * (np.abs(centre[part][columns]).max() or 1)
+    for part in model.domains.variable_slices:
+        size[part] = 0.02 * (np.abs(centre[part]).max() or 1)
     return centre + size * (generator.standard_normal(model.size) + generator.standard_normal((MEMBERS, model.size)))
 
 

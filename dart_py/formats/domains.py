@@ -1,12 +1,11 @@
 """A state vector that is spread over several sets of files: nested grids, or variables kept apart."""
 
 from collections.abc import Iterator, Sequence
-from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from dart_py.arrays import Floats
+from dart_py.arrays import Floats, slices_of
 from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.state_layout import StateLayout
 
@@ -14,9 +13,9 @@ from dart_py.formats.state_layout import StateLayout
 class Domains:
     def __init__(self, layouts: Sequence[StateLayout]) -> None:
         self.layouts = tuple(layouts)
-        ends = [0, *accumulate(layout.size for layout in layouts)]
-        self.slices = [slice(*pair) for pair in pairwise(ends)]
-        self.size = ends[-1]
+        self.slices = slices_of(layout.size for layout in layouts)
+        self.variable_slices = slices_of(variable.size for layout in layouts for variable in layout.variables)
+        self.size = sum(layout.size for layout in layouts)
 
     def __len__(self) -> int:
         return len(self.layouts)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Floats
+from dart_py.arrays import MISSING, Floats, slices_of
 from dart_py.errors import DartError, suggestion
 from dart_py.formats import netcdf, packing, time_axis
 
@@ -84,9 +84,9 @@ class StateLayout:
         """`describe` adds the model's coordinates and attributes to a new file."""
         self.variables = tuple(variables)
         self._describe = describe
-        ends = np.cumsum([0] + [variable.size for variable in variables]).tolist()
-        self.slices = {v.name: slice(*ends[index : index + 2]) for index, v in enumerate(variables)}
-        self.size: int = ends[-1]
+        sizes = [variable.size for variable in variables]
+        self.slices = {variable.name: part for variable, part in zip(variables, slices_of(sizes), strict=True)}
+        self.size = sum(sizes)
 
     def name_element(self, element: int, suffix: str = "") -> str:
         """Such as 'state(location=12)', counting from 1 as DART does."""

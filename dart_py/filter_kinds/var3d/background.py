@@ -2,11 +2,10 @@
 
 import logging
 import math
-from itertools import accumulate, pairwise
 
 import numpy as np
 
-from dart_py.arrays import Bools, Floats
+from dart_py.arrays import Bools, Floats, slices_of
 from dart_py.assimilation.obs_space import localization_in
 from dart_py.contracts.linear import Linear, total
 from dart_py.contracts.model_interface import ModelInterface
@@ -76,10 +75,8 @@ class Background:
         wanted = wanted if self._model.masked is None else wanted & ~self._model.masked
         if len(self._parts) == 1:
             return self._parts[0][1].onto(wanted)
-        ends = pairwise([0, *accumulate(root.size for _, root in self._parts)])
-        parts = [
-            (slice(*own), factor, root.onto(wanted)) for own, (factor, root) in zip(ends, self._parts, strict=True)
-        ]
+        slices = slices_of(root.size for _, root in self._parts)
+        parts = [(own, factor, root.onto(wanted)) for own, (factor, root) in zip(slices, self._parts, strict=True)]
         return Linear(
             lambda control: total([linear.tangent(factor * control[own]) for own, factor, linear in parts]),
             lambda gradient: np.concatenate([factor * linear.adjoint(gradient) for _, factor, linear in parts]),

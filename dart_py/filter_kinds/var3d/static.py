@@ -1,11 +1,10 @@
 """The root of the static background covariance: a standard deviation times a Gaussian correlation."""
 
-from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import Bools, Floats, Ints
+from dart_py.arrays import Bools, Floats, Ints, slices_of
 from dart_py.assimilation.moments import mean_and_spread
 from dart_py.contracts.linear import Linear
 from dart_py.contracts.model_interface import ModelInterface
@@ -28,7 +27,7 @@ class _Group:
             root = roots.vorticity_root(model.geometry, places, scale)
         else:
             root = roots.gaussian_root(model.geometry, places, scale)
-        self.horizontal = [root[start:stop] for start, stop in pairwise([0, *accumulate(counts)])]
+        self.horizontal = [root[part] for part in slices_of(counts)]
         levels = np.arange(max(field.levels for field in fields))
         self.vertical = roots.exact_root(np.exp(-0.5 * ((levels[:, None] - levels) / max(vertical_scale, 1e-3)) ** 2))
         self.shape = root.shape[1], self.vertical.shape[1]
@@ -51,8 +50,8 @@ class StaticRoot:
     def __init__(self, model: ModelInterface, groups: list[list[Field]], divergent_fraction: float) -> None:
         self._model = model
         self._groups = [_Group(model, fields, divergent_fraction) for fields in groups]
-        ends = [0, *accumulate(int(np.prod(group.shape)) for group in self._groups)]
-        self._controls, self.size = [slice(*pair) for pair in pairwise(ends)], ends[-1]
+        sizes = [int(np.prod(group.shape)) for group in self._groups]
+        self._controls, self.size = slices_of(sizes), sum(sizes)
         self._deviations: dict[Field, Floats] = {}
 
     def see_prior(self, ensemble: Floats) -> None:
