@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +15,9 @@ from dart_py import machine_code
 log = logging.getLogger(__name__)
 _lock = threading.RLock()
 _COMMON_SOURCES = [__file__, *(str(Path(__file__).parent / "simd" / name) for name in ("__init__.py", "lowering.py"))]
+# Matching arguments to kept code takes some 5 microseconds longer than numba takes. After so many calls, that has cost
+# as much as loading the kernel into numba; and as much as starting numba too.
+_CALLS_TO_LOAD, _CALLS_TO_START = 2_000, 60_000
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -48,12 +52,16 @@ class _Kernel:
         self.function = function
         self._options = options
         self._dispatcher: Any = None
+        self._calls, self._needs_numba = 0, options["_nrt"]
         self._by_types: dict[Any, Callable[..., Any]] = {}
         functools.update_wrapper(cast(Any, self), function)
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._options["_nrt"]:
+        if self._needs_numba:
             return (self._dispatcher or self._prepare())(*arguments)
+        self._calls += 1
+        if self._calls > (_CALLS_TO_LOAD if "numba" in sys.modules else _CALLS_TO_START):
+            self._needs_numba = True
         types = machine_code.types_of(arguments)
         if compiled := self._by_types.get(types):
             return compiled(*arguments)

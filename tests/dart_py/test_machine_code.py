@@ -82,6 +82,11 @@ print(ramp(3), fill(values, 0, 1))"""
     assert run(tmp_path, calls, NUMBA_NUM_THREADS="4")[0] == ["499500.0 False", "[0 1 2] None"]
 
 
+def test_numba_takes_over_a_kernel_that_is_called_very_often(tmp_path):
+    run(tmp_path, "corner(table, 1)")
+    assert run(tmp_path, "print({corner(table, 1) for _ in range(100_000)})") == (["{(3.0, 2.0)}"], True)
+
+
 def test_faults_are_raised_as_numba_raises_them(tmp_path):
     calls = """
 corner(table, 1), fill(table[0], 0, 1)
