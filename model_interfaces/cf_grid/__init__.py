@@ -1,6 +1,5 @@
 """Any model whose files are on a rectilinear grid of longitudes and latitudes. It runs outside Python, if at all."""
 
-import functools
 import logging
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -56,6 +55,8 @@ class CfGrid(TracedModel):
         self.variables = [field.variable for field in self._fields if field.static is None]
         self._check_settings()
         self.time_step = self.settings.assimilation_period_seconds
+        parts = iter(self.domains.variable_slices)
+        self._parts = {field: next(parts) if field.static is None else None for field in self._fields}
         # Localization is in the coordinate of the first field that has levels.
         self._reference = next((field for field in self._fields if field.levels.coordinate != Vertical.SURFACE), None)
         self.geometry = sphere_geometry(namelist, self._localization_coordinate())
@@ -132,12 +133,6 @@ class CfGrid(TracedModel):
         inputs = self.namelist.input_files
         member_files = [*([] if inputs.single_file else inputs.paths), *[()] * len(self._surveys)]
         return [CfLayout(*pair, self.settings.skip_members) for pair in zip(self._surveys, member_files, strict=False)]
-
-    @functools.cached_property
-    def _parts(self) -> dict[Field, slice | None]:
-        """Where each field is in the state. A static one is not."""
-        parts = iter(self.domains.variable_slices)
-        return {field: next(parts) if field.static is None else None for field in self._fields}
 
     def initial_state(self) -> Floats:
         """The first state in the template files."""
