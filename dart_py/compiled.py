@@ -70,7 +70,7 @@ class _Kernel:
     def _first_call(self, types: Any, arguments: tuple[Any, ...]) -> Any:
         """Through the machine code that an earlier run kept for such arguments, or else through numba."""
         with _lock:
-            kept = machine_code.MachineCode(self.function, self.fingerprint(), arguments)
+            kept = machine_code.MachineCode(self.function, self._version, arguments)
             loaded = self._by_types.get(types) or kept.load()
             compiled = self._by_types[types] = loaded or self._prepare()
         result = compiled(*arguments)
@@ -92,9 +92,14 @@ class _Kernel:
 
                 dispatcher = numba.njit(**self._options)(self.function)
                 if dispatcher is not self.function:  # it is, under NUMBA_DISABLE_JIT
-                    _enable_cache(dispatcher, self.fingerprint())
+                    _enable_cache(dispatcher, self._version)
                 self._dispatcher = dispatcher
         return self._dispatcher
+
+    @functools.cached_property
+    def _version(self) -> str:
+        """Taken once, so that numba's cache and the kept code agree on it."""
+        return self.fingerprint()
 
     def fingerprint(self) -> str:
         """A digest of all that is compiled in: this source, its constants and the kernels that it calls."""
