@@ -3,15 +3,21 @@
 import functools
 import hashlib
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast, overload
 
+from dart_py import machine_code
+
 log = logging.getLogger(__name__)
 _lock = threading.RLock()
 _COMMON_SOURCES = [__file__, *(str(Path(__file__).parent / "simd" / name) for name in ("__init__.py", "lowering.py"))]
+# Matching arguments to kept code takes some 5 microseconds longer than numba takes. After so many calls, that has cost
+# as much as loading the kernel into numba; and as much as starting numba too.
+_CALLS_TO_LOAD, _CALLS_TO_START = 2_000, 60_000
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -27,7 +33,8 @@ def kernel(function: Any = None, /, *, inline: bool = False, reorder: bool = Fal
     `inline` merges a helper into its callers, so that their loops can vectorize.
     `reorder` lets the compiler regroup sums and fuse multiplications with additions.
     `allocates=False` promises that it makes and returns no array. Counting references to arrays is then left out,
-    which in a short function called from several threads can be most of its cost.
+    which in a short function called from several threads can be most of its cost. And once it is compiled, a run
+    that calls only such kernels does not import numba.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     options["_nrt"] = allocates
@@ -45,10 +52,31 @@ class _Kernel:
         self.function = function
         self._options = options
         self._dispatcher: Any = None
+        self._calls, self._needs_numba = 0, options["_nrt"]
+        self._by_types: dict[Any, Callable[..., Any]] = {}
         functools.update_wrapper(cast(Any, self), function)
 
     def __call__(self, *arguments: Any) -> Any:
-        return (self._dispatcher or self._prepare())(*arguments)
+        if self._needs_numba:
+            return (self._dispatcher or self._prepare())(*arguments)
+        self._calls += 1
+        if self._calls > (_CALLS_TO_LOAD if "numba" in sys.modules else _CALLS_TO_START):
+            self._needs_numba = True
+        types = machine_code.types_of(arguments)
+        if compiled := self._by_types.get(types):
+            return compiled(*arguments)
+        return self._first_call(types, arguments)
+
+    def _first_call(self, types: Any, arguments: tuple[Any, ...]) -> Any:
+        """Through the machine code that an earlier run kept for such arguments, or else through numba."""
+        with _lock:
+            kept = machine_code.MachineCode(self.function, self._version, arguments)
+            loaded = self._by_types.get(types) or kept.load()
+            compiled = self._by_types[types] = loaded or self._prepare()
+        result = compiled(*arguments)
+        if not loaded:
+            kept.save(compiled)
+        return result
 
     @property
     def _numba_type_(self) -> Any:
@@ -64,9 +92,14 @@ class _Kernel:
 
                 dispatcher = numba.njit(**self._options)(self.function)
                 if dispatcher is not self.function:  # it is, under NUMBA_DISABLE_JIT
-                    _enable_cache(dispatcher, self.fingerprint())
+                    _enable_cache(dispatcher, self._version)
                 self._dispatcher = dispatcher
         return self._dispatcher
+
+    @functools.cached_property
+    def _version(self) -> str:
+        """Taken once, so that numba's cache and the kept code agree on it."""
+        return self.fingerprint()
 
     def fingerprint(self) -> str:
         """A digest of all that is compiled in: this source, its constants and the kernels that it calls."""

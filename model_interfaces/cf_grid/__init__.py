@@ -55,11 +55,8 @@ class CfGrid(TracedModel):
         self.variables = [field.variable for field in self._fields if field.static is None]
         self._check_settings()
         self.time_step = self.settings.assimilation_period_seconds
-        ends = iter(np.cumsum([0] + [variable.size for variable in self.variables]).tolist())
-        self._parts = {
-            field: slice(start := next(ends), start + field.variable.size) if field.static is None else None
-            for field in self._fields
-        }
+        parts = iter(self.domains.variable_slices)
+        self._parts = {field: next(parts) if field.static is None else None for field in self._fields}
         # Localization is in the coordinate of the first field that has levels.
         self._reference = next((field for field in self._fields if field.levels.coordinate != Vertical.SURFACE), None)
         self.geometry = sphere_geometry(namelist, self._localization_coordinate())
