@@ -38,9 +38,8 @@ def kernel(function: Any = None, /, *, inline: bool = False, reorder: bool = Fal
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     options["_nrt"] = allocates
-    if inline:
-        options["forceinline"] = True
-    # Always stated, since a helper would otherwise inherit the choice of its first caller.
+    # Always stated, since a helper would otherwise inherit the choices of its first caller.
+    options["forceinline"] = inline
     options["fastmath"] = {"reassoc", "contract"} if reorder else False
     if function is None:
         return lambda function: _Kernel(function, options)

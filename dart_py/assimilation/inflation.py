@@ -13,7 +13,7 @@ from dart_py.assimilation.adaptive_inflation import adapt_uniform
 from dart_py.assimilation.moments import evidence_by_group, mean_and_spread, scale_anomalies
 from dart_py.assimilation.probit import StateTransforms
 from dart_py.assimilation.random_numbers import DartRandom
-from dart_py.assimilation.shared_ensemble import by_slices, slices_of
+from dart_py.assimilation.shared_ensemble import by_slices, slices_for
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation, InflationRule
 from dart_py.settings.programs import RTPS, FilterSettings
@@ -95,7 +95,7 @@ class Inflation:
             self._relax(ensemble)
             return
         if self.flavor and not self._noise:
-            by_slices(ensemble, partial(self._scale, slices_of(ensemble)))
+            by_slices(ensemble, partial(self._scale, slices_for(ensemble)))
         for group in range(self._groups if self._noise else 0):
             self._add_noise(ensemble, group)
 
@@ -122,7 +122,7 @@ class Inflation:
 
     def _relax(self, ensemble: Floats) -> None:
         """Whitaker and Hamill (2012). The stored mean is a factor on the spread, not on the variance."""
-        slices = slices_of(ensemble)
+        slices = slices_for(ensemble)
 
         def relax(number: int, block: Floats, parts: list[Floats]) -> None:
             before, after = self._prior_spread[slices[number]], mean_and_spread(block)[1]
@@ -136,7 +136,7 @@ class Inflation:
 
     def _add_noise(self, ensemble: Floats, group: int) -> None:
         """The noise is one stream, so every rank draws that of the others' slices too."""
-        slices, size, random = slices_of(ensemble), len(ensemble) // self._groups, cast(DartRandom, self._noise)
+        slices, size, random = slices_for(ensemble), len(ensemble) // self._groups, cast(DartRandom, self._noise)
         stream = (random.normal(int(np.count_nonzero(self.mean[part] > 1)) * size) for part in slices)
         numbered = enumerate(stream)
 

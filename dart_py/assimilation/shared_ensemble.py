@@ -139,7 +139,7 @@ def with_rows(ensemble: Floats, rows: Floats) -> Floats:
     return rows if (among := shared(ensemble)) is None else as_array(among.like(rows))
 
 
-def slices_of(ensemble: Floats) -> list[slice]:
+def slices_for(ensemble: Floats) -> list[slice]:
     """What `by_slices` goes through."""
     (members, size), ranks = ensemble.shape, ranks_of(ensemble).count
     step = size if ranks == 1 else min(-(-size // ranks), max(_VALUES_A_SLICE // members, 1))
@@ -151,7 +151,7 @@ def by_slices(ensemble: Floats, task: PieceTask, fields: Sequence[Floats] = (), 
     if (among := shared(ensemble)) is None:
         task(0, ensemble, list(fields))
     else:
-        _in_rounds(among, slices_of(ensemble), task, fields, changes)
+        _in_rounds(among, slices_for(ensemble), task, fields, changes)
 
 
 def by_pieces(

@@ -4,51 +4,37 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from dart_py.arrays import MISSING, Floats
-from dart_py.assimilation.forecast import StepListener, advance_in_process, require_finite, watched, with_model_error
+from dart_py.arrays import Floats
 from dart_py.assimilation.kinds import KindTable
-from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.diagnostics import illustrations
-from dart_py.diagnostics.course import Course, TrueCourse, error_picture, own_pictures
+from dart_py.diagnostics.course import Course, error_picture, own_pictures
 from dart_py.diagnostics.forcing_report import forcing_pictures
 from dart_py.diagnostics.forcing_scores import ForcingScores
 from dart_py.diagnostics.report import error_maps, render_report
 from dart_py.diagnostics.summary import Summary, Trial, short_labels, summarize
 from dart_py.diagnostics.twin_statistics import TwinStatistics
-from dart_py.diagnostics.type_scores import GridErrors, GridTruth, departures
+from dart_py.diagnostics.type_scores import GridErrors, departures
 from dart_py.errors import DartError
 from dart_py.formats.namelist import NATURE_GROUP, Namelist
-from dart_py.formats.obs_seq import read_obs_seq
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.filter import filter_with, read_filter_settings
 from dart_py.programs.overrides import Override, require_read, with_overrides
-from dart_py.programs.perfect_model_obs import perfect_model_obs_with
-from dart_py.programs.progress import progress
 from dart_py.programs.running import Conduct
-from dart_py.programs.twin_inputs import make_inputs, nature_model, on_grid_of
+from dart_py.programs.twin_inputs import make_inputs
+from dart_py.programs.twin_truth import Truth, run_on, run_truth
 from dart_py.settings.programs import PerfectModelObsSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
 
 REPORT, SUMMARY = "report.html", "summary.json"
 _GROUPS_OF_THE_TRUTH = (TwinExperimentSettings.group_name, PerfectModelObsSettings.group_name, NATURE_GROUP)
-
-
-class _Truth(NamedTuple):
-    states: dict[int, Floats]
-    on_grid: GridTruth
-    texts: dict[str, str]
-    course: TrueCourse | None
-    nature: ModelInterface
-    cycle_seconds: int
 
 
 class _Run:
@@ -63,7 +49,7 @@ class _Run:
         self.table = KindTable(namelist, self.model, registry.of_sort(ObsKind))
         require_read(namelist, overrides, registry)
 
-    def trial(self, truth: _Truth, conduct: Conduct) -> tuple[Trial, Course | None]:
+    def trial(self, truth: Truth, conduct: Conduct) -> tuple[Trial, Course | None]:
         twin = self._namelist.read(TwinExperimentSettings)
         if twin.unscored_cycles >= len(truth.states):
             raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
@@ -88,7 +74,7 @@ class _Run:
             raise self._namelist.error(twin.group_name, "unscored_cycles", "it leaves none of the cycles to score")
         own = {f"{stage}_rmse": float(np.mean(sizes)) for stage, sizes in statistics.own_rmse.items()}
         if course:
-            for time in _run_on(
+            for time in run_on(
                 self._namelist, self.model, result.ensemble, (result.time, truth.cycle_seconds), course.see_step
             ):
                 course.see_forecast(time, result.ensemble)
@@ -139,7 +125,7 @@ def run_experiment(
             if others[folder].scores_forcing != main.scores_forcing:
                 cause = f"one run's errors would be the forcing's and the other's the state's, with {label}"
                 raise namelist.error(TwinExperimentSettings.group_name, "compare", cause)
-        truth, outcomes = _run_truth(namelist, registry, main.model, conduct("truth")), []
+        truth, outcomes = run_truth(namelist, registry, main.model, conduct("truth")), []
         for folder, other in others.items():
             _copy_files(namelist.folder, folder)
             try:
@@ -171,54 +157,6 @@ def run_experiment(
     page = render_report(summary, trials, namelist.text, shared, pictures)
     namelist.path(REPORT).write_text(page, encoding="utf-8")
     return summary
-
-
-def _run_truth(namelist: Namelist, registry: Registry, model: ModelInterface, conduct: Conduct) -> _Truth:
-    nature, twin, truths = nature_model(namelist, registry), namelist.read(TwinExperimentSettings), {}
-    network_path = namelist.path(namelist.read(PerfectModelObsSettings).obs_seq_in_file_name)
-    table, last = KindTable(namelist, nature, registry.of_sort(ObsKind)), np.empty((1, nature.size))
-    network = read_obs_seq(network_path) if twin.forecast_cycles or twin.free_forecast_cycles else None
-    grid_truth = GridTruth(nature, table, network if twin.forecast_cycles else None, model)
-    course = TrueCourse(model, network) if network is not None and twin.free_forecast_cycles else None
-
-    def see_truth(time: int, truth: Floats) -> None:
-        truths[time] = on_grid_of(model, nature, truth[None])[0]
-        grid_truth.see_truth(time, truth)
-        last[0] = truth
-
-    def see_step(time: int, truth: Floats) -> None:
-        if course:
-            course.see_step(time, on_grid_of(model, nature, truth))
-
-    listeners = {"truths": truths, "on_grid": grid_truth, "course": course}
-    conduct = replace(conduct, on_step=see_step if course else None, listeners=listeners)
-    observed, texts = perfect_model_obs_with(namelist, registry, see_truth, conduct)
-    if (observed.values == MISSING).all():
-        raise namelist.error(
-            "obs_kind_nml", "assimilate_these_obs_types", "no observation got a value; list their types"
-        )
-    cycle_seconds = twin.steps_per_cycle * model.time_step
-    if course:
-        course.states |= truths
-        for time in _run_on(namelist, nature, last, (max(truths), cycle_seconds), see_step):
-            course.states[time] = on_grid_of(model, nature, last)[0]
-            see_step(time, last)
-    return _Truth(truths, grid_truth, texts, course, nature, cycle_seconds)
-
-
-def _run_on(
-    namelist: Namelist, model: ModelInterface, ensemble: Floats, timing: tuple[int, int], on_step: StepListener
-) -> Iterator[int]:
-    """The free forecast, in place. `timing` is its start and a cycle's length. Gives the time after each cycle."""
-    twin, (time, length) = namelist.read(TwinExperimentSettings), timing
-    advance = with_model_error(watched(advance_in_process(model), model, on_step), model, namelist)
-    with progress("free forecast", twin.free_forecast_cycles) as cycle_done:
-        for _ in range(twin.free_forecast_cycles):
-            start, time = time, time + length
-            advance(ensemble, start, time)
-            require_finite(model, ensemble, time, "the free forecast")
-            cycle_done()
-            yield time
 
 
 def _comparisons(namelist: Namelist) -> dict[str, list[Override]]:

@@ -5,7 +5,6 @@ import logging
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import accumulate
 
 import numpy as np
 
@@ -73,10 +72,10 @@ class Transforms:
 class StateTransforms(Transforms):
     def __init__(self, namelist: Namelist, section: str, model: ModelInterface) -> None:
         super().__init__(namelist, section)
-        ends, self._model = [0, *accumulate(variable.size for variable in model.variables)], model
+        self._model = model
         self._parts = [
-            (slice(*ends[at : at + 2]), variable.quantity)
-            for at, variable in enumerate(model.variables)
+            (part, variable.quantity)
+            for part, variable in zip(model.domains.variable_slices, model.variables, strict=True)
             if variable.quantity in self.by_quantity
         ]
         for variable in (

@@ -10,7 +10,8 @@ from dart_py.arrays import MISSING, Floats, Ints
 from dart_py.compiled import kernel
 from dart_py.filter_kinds.letkf.evidence import Evidence
 from dart_py.filter_kinds.letkf.places import Places
-from dart_py.filter_kinds.letkf.transform import places_in_reach, transform
+from dart_py.filter_kinds.letkf.reach import places_in_reach
+from dart_py.filter_kinds.letkf.transform import transform
 from dart_py.geometry.space import Geometry
 from dart_py.geometry.sphere import Sphere
 from dart_py.geometry.tiles import make_tiles

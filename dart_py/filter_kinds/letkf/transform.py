@@ -8,36 +8,21 @@ Most places have few elements, so the matrices are applied to x and never formed
 than the members, (s I + S'S)^-1 = (I - S' (s I + SS')^-1 S)/s brings the solves into their space.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from dart_py.arrays import Bools, Floats, Ints
+from dart_py.arrays import Floats
 from dart_py.compiled import kernel
 from dart_py.filter_kinds.letkf.evidence import Evidence
 from dart_py.filter_kinds.letkf.inverse_root import RANGE_FACTOR, Fractions, fractions
 from dart_py.filter_kinds.letkf.places import Places
+from dart_py.filter_kinds.letkf.reach import Reach, carve, empty_reach, fill_reach
 from dart_py.filter_kinds.letkf.tridiagonal import add_solution, factorize, reduce, reflect, row_start
-from dart_py.geometry.localization import weigh_tile
-from dart_py.geometry.tiles import Tiles, observations_in_reach, search_space, tile_count
-from dart_py.simd import WIDTH, any_of, filled, load, maximum, scratch, sqrt, store, where, with_lane
+from dart_py.geometry.tiles import tile_count
+from dart_py.simd import WIDTH, any_of, filled, load, sqrt, store
 from dart_py.threads import share
 
 # Observations at a time, whose weights and anomalies stay in the L1 cache.
 _BLOCK = 48
-
-
-class _Reach(NamedTuple):
-    """The observations that reach a tile."""
-
-    lists: Ints
-    held: Ints
-    rows: Ints
-    weights: Floats
-    """Lanes, for each of `rows`."""
-    reached: Floats
-    """One row of lanes: each place's greatest weight."""
 
 
 class _Space(NamedTuple):
@@ -61,58 +46,12 @@ def transform(places: Places, evidence: Evidence, ensemble: Floats, factor: floa
     rows = (size * (size + 1) // 2, size * (table.counts.max() + 1), _BLOCK, *[members] * 6)
 
     def task(start: int, stop: int) -> None:
-        space = _Space(*_carve(rows))
-        _transform(places, start, stop, evidence, table, _reach(places.tiles, count), space, ensemble, factor, earlier)
+        space = _Space(*carve(rows))
+        _transform(
+            places, start, stop, evidence, table, empty_reach(places.tiles, count), space, ensemble, factor, earlier
+        )
 
     share(task, tile_count(places.tiles), (len(places.starts) * size + ensemble.shape[1]) * size * members // 8)
-
-
-def places_in_reach(tiles: Tiles, evidence: Evidence) -> Bools:
-    reached = np.zeros(len(tiles.order), dtype=bool)
-
-    def task(start: int, stop: int) -> None:
-        _survey(tiles, start, stop, evidence, _reach(tiles, len(evidence.cutoffs)), reached)
-
-    share(task, tile_count(tiles), 100 * len(reached))
-    return reached
-
-
-def _carve(rows: Sequence[int]) -> list[Floats]:
-    space, parts = scratch(sum(rows), zeroed=False), []
-    for count in rows:
-        parts.append(space[:count])
-        space = space[count:]
-    return parts
-
-
-def _reach(tiles: Tiles, count: int) -> _Reach:
-    return _Reach(*search_space(tiles, count), np.empty(count, dtype=np.int64), *_carve((count, 1)))
-
-
-@kernel(allocates=False)
-def _survey(tiles: Tiles, start: int, stop: int, evidence: Evidence, reach: _Reach, reached: Bools) -> None:
-    for tile in range(start, stop):
-        _weigh(tiles, tile, evidence, reach)
-        for lane in range(min(WIDTH, len(tiles.order) - tile * WIDTH)):
-            reached[tiles.order[tile * WIDTH + lane]] = reach.reached[0, lane] > 0
-
-
-@kernel(allocates=False)
-def _weigh(tiles: Tiles, tile: int, evidence: Evidence, reach: _Reach) -> int:
-    """Fill `reach`, and return the number of observations."""
-    exists, greatest, count = filled(1.0), filled(0.0), 0
-    for lane in range(len(tiles.order) - tile * WIDTH, WIDTH):
-        exists = with_lane(exists, lane, 0.0)
-    for index in range(observations_in_reach(tiles, tile, evidence.origins, evidence.cutoffs, reach.lists, reach.held)):
-        row = reach.lists[len(reach.lists) - 1, index]
-        weights = weigh_tile(tiles, tile, evidence.origins, row, evidence.cutoffs[row], evidence.function)
-        weights = where(exists > 0, weights, 0.0)
-        if any_of(weights > 0):
-            store(reach.weights, count, weights)
-            reach.rows[count], greatest = row, maximum(weights, greatest)
-            count += 1
-    store(reach.reached, 0, greatest)
-    return count
 
 
 @kernel(allocates=False)
@@ -122,7 +61,7 @@ def _transform(
     stop: int,
     evidence: Evidence,
     table: Fractions,
-    reach: _Reach,
+    reach: Reach,
     space: _Space,
     ensemble: Floats,
     factor: float,
@@ -130,7 +69,7 @@ def _transform(
 ) -> None:
     members = len(ensemble)
     for tile in range(start, stop):
-        count = _weigh(places.tiles, tile, evidence, reach)
+        count = fill_reach(places.tiles, tile, evidence, reach)
         if not count:
             continue
         if count < members:
@@ -148,7 +87,7 @@ def _transform(
 
 
 @kernel(reorder=True, allocates=False)
-def _in_ensemble_space(evidence: Evidence, reach: _Reach, count: int, space: _Space) -> None:
+def _in_ensemble_space(evidence: Evidence, reach: Reach, count: int, space: _Space) -> None:
     """The matrix becomes S'S, and `given` S'd."""
     anomalies, rows, matrix, weighted = evidence.anomalies, reach.rows, space.matrix, space.weighted
     members = anomalies.shape[1]
@@ -185,7 +124,7 @@ def _in_ensemble_space(evidence: Evidence, reach: _Reach, count: int, space: _Sp
 
 
 @kernel(reorder=True, allocates=False)
-def _in_observation_space(evidence: Evidence, reach: _Reach, count: int, space: _Space) -> None:
+def _in_observation_space(evidence: Evidence, reach: Reach, count: int, space: _Space) -> None:
     """The matrix becomes SS', `given` d, and the weights their roots."""
     anomalies, rows = evidence.anomalies, reach.rows
     for index in range(count):
@@ -220,7 +159,7 @@ def _solve(space: _Space, size: int, table: Fractions) -> int:
 
 
 @kernel(reorder=True, allocates=False)
-def _increments(evidence: Evidence, reach: _Reach, count: int, space: _Space, table: Fractions, rule: int) -> None:
+def _increments(evidence: Evidence, reach: Reach, count: int, space: _Space, table: Fractions, rule: int) -> None:
     """From `anomalies`, their increments in `work`, the mean's included."""
     anomalies, given, result, members = evidence.anomalies, space.given, space.result, len(space.anomalies)
     size, by_observation = min(count, members), count < members
