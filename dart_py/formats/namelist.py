@@ -3,22 +3,24 @@
 import functools
 import logging
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 
 from dart_py.errors import DartError, nearest, suggestion
+from dart_py.formats.limits import MAX_GROUPS, NAMELIST
 from dart_py.formats.namelist_group import Key, NamelistGroup, full_group_name, keys_of, spell
 from dart_py.formats.namelist_text import GroupText, find_groups, find_loose_names, parse_values
 from dart_py.formats.state_reading import InputFiles
-from dart_py.formats.text import read_text
+from dart_py.formats.text import read_lines
 
 log = logging.getLogger(__name__)
 NATURE_GROUP = "nature_model_nml"
 """Keys of `&model_nml` that differ for the truth."""
 _Group = TypeVar("_Group", bound=NamelistGroup)
+_Parsed = TypeVar("_Parsed")
 
 
 class Namelist:
@@ -34,14 +36,18 @@ class Namelist:
         self._groups: dict[str, GroupText] = {}
         self._repeats: list[GroupText] = []
         self._read: dict[type[NamelistGroup], NamelistGroup] = {}
-        for group in find_groups(text):
+        self._files: dict[tuple[str, object], object] = {}
+        groups = find_groups(text)
+        for extra in groups[MAX_GROUPS:]:
+            raise DartError(f"{self._place(extra.line)}there are more groups than the limit, {MAX_GROUPS}.")
+        for group in groups:
             if self._groups.setdefault(group.name, group) is not group:  # DART takes the first
                 self._repeats.append(group)
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Self:
         path = Path(path)
-        namelist = cls(read_text(path, "the namelist"), source=str(path), folder=path.parent)
+        namelist = cls("\n".join(read_lines(path, "the namelist", NAMELIST)), source=str(path), folder=path.parent)
         if not namelist._groups:
             raise DartError(f"{path}: no namelist group found. A group starts with a line like &filter_nml.")
         return namelist
@@ -61,6 +67,18 @@ class Namelist:
 
     def path(self, name: str) -> Path:
         return self.folder / name
+
+    def read_file(self, name: str, reader: Callable[[Path], _Parsed]) -> _Parsed:
+        """What `reader` makes of a file that a key names. It is read once a run."""
+        if (name, reader) not in self._files:
+            self._files[name, reader] = reader(self.path(name))
+        return cast(_Parsed, self._files[name, reader])
+
+    @staticmethod
+    def note_idle(settings: str | Iterable[str], reason: str = "") -> None:
+        """Log the settings, if there are any, that change no result. `reason` is a clause to follow 'since'."""
+        if listing := settings if isinstance(settings, str) else ", ".join(settings):
+            log.info(f"Without effect on results: {listing}{f', since {reason}' if reason else ''}.")
 
     def keys_given(self, group_name: str) -> list[str]:
         group = self._groups.get(group_name) or self._groups.get(full_group_name(group_name))
@@ -159,22 +177,23 @@ class Namelist:
         read = self.groups_read()
         for repeat in self._repeats:
             if repeat.name in read:
+                first = self._groups[repeat.name]
+                differs = repeat.is_alone and not first.is_alone
+                in_dart = ". DART would pass it over, as its name shares a line" if differs else ", as in DART"
                 log.warning(
-                    f"{self.source}, line {repeat.line}: &{repeat.name} is repeated. "
-                    f"Only the first, on line {self._groups[repeat.name].line}, is used, as in DART."
+                    f"{self._place(repeat.line)}&{repeat.name} is repeated. "
+                    f"Only the first, on line {first.line}, is used{in_dart}."
                 )
         keys = {name for group in self._read for name in keys_of(group)}
         for line, name in self._loose_names:
             if name in keys:
                 log.warning(f"{self._place(line)}{name} stands outside any group, so it is not read.")
-        idle = [
+        self.note_idle(
             f"&{group.group_name} {key.name}"
             for group, settings in self._read.items()
             for key in keys_of(group).values()
             if key.support == "no effect" and getattr(settings, key.attribute) != key.default
-        ]
-        if idle:
-            log.info(f"Without effect on results: {', '.join(idle)}.")
+        )
         if unread := [f"&{name}" for name in self.unread_groups() if self._groups[name].assignments]:
             log.info(f"Not read by this program: {', '.join(unread)}.")
 

@@ -4,31 +4,33 @@ f90nml converts the values. It knows no line numbers and drops text that it cann
 first cut into assignments here, and each word is checked.
 """
 
+import bisect
 import contextlib
 import re
 import warnings
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
+from dart_py.formats.limits import MAX_ASSIGNMENTS, MAX_GROUPS, MAX_VALUES
 from dart_py.formats.namelist_group import spell
 from dart_py.formats.text import fortran_real
 
-MAX_VALUES = 100_000
-"""The most values that one key may hold."""
-
-_GROUP_START = re.compile(r"^[ \t]*[&$](?!end\b)([a-z]\w*)", re.I | re.M)
+# Quantifiers are possessive wherever a long run of blanks or letters would be tried again from each of its places.
+_GROUP_START = re.compile(r"^[^\S\n]*+[&$](?!end\b)([a-z]\w*)", re.I | re.M)
+_LINE_END = re.compile(r" *+$", re.M)
 _NEXT_ON_LINE = re.compile(r"[ \t]*[&$](?!end\b)([a-z]\w*)", re.I)
 _TOKEN = re.compile(
     r"""(?P<blank>\s+|!.*)
       | (?P<end>/|[&$]end\b)
-      | (?P<key>[a-z][\w%]*)\s*(?P<subscript>\([^()\n]*\))?\s*=
+      | (?P<key>[a-z][\w%]*+)\s*+(?P<subscript>\([^()\n]{0,100}+\))?\s*+=
       | (?P<value>(?:\d+\*)?(?:'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*")|,|[^\s,/!'"]+)
       | (?P<quote>['"])""",
     re.I | re.X,
 )
 _TEXT_OR_LOGICAL = re.compile(r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|\.?(?:t|true|f|false)\.?""", re.I)
 _DIVISION = re.compile(r"(?<=[^\s,])/[^\s!&/]|/[ \t]*[\d.]")
-_LOOSE = re.compile(r"^[ \t]*(?:&?[ \t]*(\w+_nml)\b[ \t]*$|([a-z]\w*)[ \t]*(?:\([^()\n]*\))?[ \t]*=)", re.I | re.M)
+_LOOSE = re.compile(r"^[ \t]*+(?:&?[ \t]*+(\w+_nml)[ \t]*+$|([a-z]\w*+)[ \t]*+(?:\([^()\n]*+\))?[ \t]*+=)", re.I | re.M)
+_REPEAT = re.compile(r"(?:(\d{1,18})\*)?(.*)", re.S)
 _SUBSCRIPT = re.compile(r"\(\s*(?:(\d{1,5})?\s*:\s*(\d{1,5})?|(\d{1,5}))\s*\)")
 
 
@@ -48,39 +50,54 @@ class GroupText:
     spans: list[tuple[int, int]] = field(default_factory=list)
     """Each assignment's first and last position in the text."""
     end: int = 0
-    """The position of the closing slash."""
+    """The position of the closing slash, or of the fault that ended the reading."""
+    is_alone: bool = True
+    """Whether its name has a line to itself. DART finds no other."""
     fault: tuple[int, str] | None = None
     """A line and what is wrong on it. It matters only to a program that reads this group."""
 
+    @property
+    def is_prose(self) -> bool:
+        """Whether it is a sentence that happens to start with a group's name."""
+        return not (self.is_alone or self.assignments or self.fault is None)
+
 
 def find_groups(text: str) -> list[GroupText]:
-    """The groups in order. Text between them is prose, as it is to DART."""
+    """The groups in order, up to one beyond the limit. Text between them is prose, as it is to DART."""
     groups: list[GroupText] = []
-    start = _GROUP_START.search(text)
-    while start:
-        group = GroupText(start[1].lower(), text.count("\n", 0, start.start(1)) + 1)
+    start, line, counted = _GROUP_START.search(text), 1, 0
+    while start and len(groups) <= MAX_GROUPS:
+        line, counted = line + text.count("\n", counted, start.end()), start.end()
+        group = GroupText(start[1].lower(), line)
+        group.is_alone = start.re is _GROUP_START and bool(_LINE_END.match(text, start.end()))
         position = _scan_group(text, start.end(), group)
         groups.append(group)
         start = _NEXT_ON_LINE.match(text, position) or _GROUP_START.search(text, position)
-    return groups
+    if len(groups) > MAX_GROUPS:
+        return groups
+    real = {group.name for group in groups if not group.is_prose}
+    return [group for group in groups if not (group.is_prose and group.name in real)]
 
 
 def find_loose_names(text: str, groups: list[GroupText]) -> list[tuple[int, str]]:
     """The lines outside any group that look like a group's header or an assignment, with the name on each."""
-    found = [(text.count("\n", 0, match.start()) + 1, match) for match in _LOOSE.finditer(text)]
-    return [
-        (line, (match[1] or match[2]).lower())
-        for line, match in found
-        if not any(group.line <= line and (group.fault or match.start() <= group.end) for group in groups)
-    ]
+    groups = sorted(groups, key=lambda group: group.line)
+    found, line, counted = [], 1, 0
+    for match in _LOOSE.finditer(text):
+        line, counted = line + text.count("\n", counted, match.start()), match.start()
+        before = bisect.bisect(groups, line, key=lambda group: group.line)
+        last = groups[before - 1] if before else None
+        # Where a faulty group ends is unknown, so the keys that follow may be its own.
+        if not last or (match.start() > last.end and (match[1] or not last.fault or last.is_prose)):
+            found.append((line, (match[1] or match[2]).lower()))
+    return found
 
 
 def _scan_group(text: str, position: int, group: GroupText) -> int:
-    line = group.line
+    line, values, group.end = group.line, 0, position
     while token := _TOKEN.match(text, position):
-        word = token[0]
+        word, group.end = token[0], position
         if token["end"]:
-            group.end = position
             if word == "/" and _DIVISION.match(text, position):
                 group.fault = line, "a slash outside quotes ends the group, and the rest would be lost"
             return token.end()
@@ -88,21 +105,34 @@ def _scan_group(text: str, position: int, group: GroupText) -> int:
             break
         if token["quote"]:
             group.fault = line, "a quotation mark is not closed on its line"
-            return position
-        if token["key"]:
+        elif token["key"]:
             group.assignments.append(Assignment(token["key"].lower(), token["subscript"] or "", line))
             group.spans.append(token.span())
         elif token["value"] and group.assignments:
-            group.assignments[-1].words.append(word)
+            words = group.assignments[-1].words
             if word != ",":
                 group.spans[-1] = group.spans[-1][0], token.end()
+            if word != "," or words[-1:] in ([], [","]):  # a comma after no value stands for one left out
+                values += _repeated(word)[0]
+            words.append(word)
         elif token["value"] and word != ",":
-            group.fault = line, f"expected a key and '=', found {word!r}"
+            group.fault = line, f"expected a key and '=', found {word[:60]!r}"
+        if values > MAX_VALUES:
+            group.fault = line, f"the group has {values} values or more; the limit is {MAX_VALUES}"
+        if len(group.assignments) > MAX_ASSIGNMENTS:
+            group.fault = line, f"the group has more assignments than the limit, {MAX_ASSIGNMENTS}"
+        if group.fault:
             return position
         line += word.count("\n")
         position = token.end()
     group.fault = group.line, "the group has no closing slash"
     return position
+
+
+def _repeated(word: str) -> tuple[int, str]:
+    """A word's repeat count, and the rest of it."""
+    count, rest = cast(re.Match[str], _REPEAT.match(word)).groups()
+    return int(count or 1), rest
 
 
 def as_values(typed: str) -> str:
@@ -117,7 +147,7 @@ def as_values(typed: str) -> str:
 
 
 def _is_value(word: str) -> bool:
-    word = re.sub(r"^\d+\*", "", word)
+    word = _repeated(word)[1]
     return word in ("", ",") or bool(_TEXT_OR_LOGICAL.fullmatch(word)) or fortran_real(word) is not None
 
 
@@ -125,20 +155,23 @@ def parse_values(assignment: Assignment) -> tuple[int, list[Any]]:
     """The index of the first value, from 0, and the values, with None for one left out."""
     import f90nml
 
-    count = 0
-    for word in assignment.words:
+    words = []
+    for word, following in zip(assignment.words, [*assignment.words[1:], ""], strict=False):
+        count, value = _repeated(word)
         if not _is_value(word):
-            raise ValueError(f"cannot read {word!r}. Text needs quotes, and each key needs its '='")
-        repeat = re.match(r"(\d+)\*", word)
-        count += int(repeat[1]) if repeat else word != ","
-    if count > MAX_VALUES:
-        raise ValueError(f"has {count} values; the limit is {MAX_VALUES}")
+            raise ValueError(f"cannot read {word[:60]!r}. Text needs quotes, and each key needs its '='")
+        if not count:
+            raise ValueError(f"cannot read {word[:60]!r}: a repeat count is 1 or more")
+        if not value.startswith(("'", '"')):  # f90nml knows neither .T nor 1q0
+            value = value.strip(".") if value.strip(".").isalpha() else value.lower().replace("q", "e")
+        # `2* 3` leaves two values out, but f90nml would repeat the 3.
+        words.append(f"{count}*" * (count > 1 or not value) + (value or "," * (following != ",")))
     try:
         # On a fault f90nml prints its state table.
         with warnings.catch_warnings(action="error"), contextlib.redirect_stdout(None):
-            parsed = f90nml.reads(f"&group key = {' '.join(assignment.words)} /")["group"]["key"]
+            parsed = f90nml.reads(f"&group key = {' '.join(words)} /")["group"]["key"]
     except Exception as problem:
-        raise ValueError(f"cannot read {' '.join(assignment.words)!r}") from problem
+        raise ValueError(f"cannot read {' '.join(assignment.words)[:200]!r}") from problem
     values = parsed if isinstance(parsed, list) else [parsed]
     while values and values[-1] is None:
         values.pop()

@@ -24,7 +24,7 @@ _ROUNDING, _SINGLE_ROUNDING = 1e-12, 1.2e-7
 def qceff_choices(namelist: Namelist, section: str) -> dict[str, QceffChoice]:
     """By quantity. Without a table there are none."""
     name = namelist.read(AlgorithmInfoSettings).qceff_table_filename
-    choices = read_qceff_table(namelist.path(name)) if name else []
+    choices = namelist.read_file(name, read_qceff_table) if name else []
     return {choice.quantity: choice for choice in choices if choice.section == section}
 
 

@@ -18,9 +18,9 @@ from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError, suggestion
 from dart_py.filter_kinds.serial.sampling_error import correction, sampling_error_table
+from dart_py.formats.limits import IMPACT_TABLE
 from dart_py.formats.namelist import Namelist
-from dart_py.formats.obs_seq.metadata import list_directed
-from dart_py.formats.text import fortran_real, read_text
+from dart_py.formats.text import fortran_real, list_directed, read_lines
 from dart_py.settings.assimilation import AssimToolsSettings, ObsKindSettings
 from dart_py.settings.programs import FilterSettings
 
@@ -88,7 +88,7 @@ class TemperingOptions:
 def _read_impacts(path: Path, tools: AssimToolsSettings, listed: list[str]) -> dict[tuple[str, str], float]:
     """The output of DART's obs_impact_tool: a type, a quantity and a factor on each line."""
     pairs: dict[tuple[str, str], float] = {}
-    for number, line in enumerate(read_text(path, "the observation impact table").split("\n"), 1):
+    for number, line in enumerate(read_lines(path, "the observation impact table", IMPACT_TABLE), 1):
         if not (words := [word.strip("'\"").upper() for word in list_directed(line.split("#")[0].split("!")[0])]):
             continue
         factor = fortran_real(words[2]) if len(words) == 3 and words[1].startswith("QTY_") else None

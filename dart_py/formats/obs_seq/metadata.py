@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dart_py.formats.text import fortran_real
+from dart_py.formats.text import fortran_real, list_directed
 
 
 class Encoding(NamedTuple):
@@ -107,15 +107,6 @@ class MetadataLayout:
                 raise ValueError(f"expected {form.size} bytes for {', '.join(line)}, found {len(record)}")
             values += form.unpack(record)
         return tuple(values)
-
-
-def list_directed(line: str) -> list[str]:
-    """The words of a line of Fortran list-directed input, with repeat counts written out."""
-    words: list[str] = []
-    for word in line.replace(",", " ").split():
-        repeat = re.fullmatch(r"(\d{1,4})\*(.+)", word)
-        words += [repeat[2]] * int(repeat[1]) if repeat else [word]
-    return words
 
 
 def _same(found: str, keyword: str) -> bool:

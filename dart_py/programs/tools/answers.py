@@ -12,8 +12,7 @@ import click
 
 from dart_py.errors import DartError
 from dart_py.formats.obs_seq.contents import LABEL_LENGTH
-from dart_py.formats.obs_seq.metadata import list_directed
-from dart_py.formats.text import decode, fortran_real
+from dart_py.formats.text import decode, fortran_real, list_directed
 from dart_py.formats.times import to_seconds
 from dart_py.settings.tools import time_of
 

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -63,7 +64,7 @@ class WorkDirectory:
             raise error(list_key, f"{listing} is empty") if listing else error(names_key, "no file is named")
         paths = [Path(name) for name in names]
         if len(set(paths)) < len(paths):
-            log.warning(f"{max(paths, key=paths.count)} is named more than once, and so counts more than once.")
+            log.warning(f"{Counter(paths).most_common(1)[0][0]} is named more than once, and so counts more than once.")
         return paths
 
     def warn_of_unknown_types(self, key: str, names: Iterable[str], in_files: Collection[str]) -> None:
