@@ -151,7 +151,7 @@ class SequenceFiles:
 
     def write(self, sequence: ObsSequence, draft: Path, name: Path) -> None:
         try:
-            write_draft(sequence, draft, self._binary)
+            write_draft(sequence, draft, self._binary, name)
         except OSError as problem:
             raise DartError(f"{name}: cannot write this output: {problem.strerror}.") from problem
 

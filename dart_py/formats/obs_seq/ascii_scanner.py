@@ -6,7 +6,8 @@ from dart_py.formats.obs_seq.decimals import DEFERRED, INVALID, get_real
 
 # What one observation consists of, in order. `scan` reports the part at which it had to stop.
 OBS, COPIES, QC, LINKS, OBDEF, LOCATION_LABEL, LOCATION, KIND_LABEL, KIND, TIME, VARIANCE, END = range(12)
-DONE = -1
+DONE, SHORT = -1, -2
+"""SHORT: the text ends within an observation, and the file goes on."""
 
 _NEWLINE, _SPACE, _COMMA, _STAR, _BANG, _ZERO, _NINE = b"\n ,*!09"
 
@@ -48,7 +49,8 @@ def _read_numbers(
             at = _skip_blanks(text, at + 1)
         word = start = end = at
         repeat, leading = 1, 0
-        while end < len(text) and text[end] > _SPACE and text[end] != _COMMA:
+        # A zero byte is damage, and may stand where digits were.
+        while end < len(text) and (text[end] > _SPACE or not text[end]) and text[end] != _COMMA:
             if text[end] == _STAR and start == word:
                 repeat, start = leading, end + 1
             elif leading >= 0:
@@ -77,14 +79,14 @@ def _read_numbers(
 
 
 @kernel(allocates=False)
-def _time_line(text: Bytes, at: int, obs_label: Bytes) -> int:
-    """The start of the last line but one before the next observation: whatever precedes it is metadata."""
+def _time_line(text: Bytes, at: int, obs_label: Bytes) -> tuple[int, int]:
+    """The start of the last line but one before the next observation, and of that. Before both is metadata."""
     before_last = last = -1
     line = at
     while True:
         word = _skip_blanks(text, line)
         if word == len(text) or _has_label(text, word, obs_label):
-            return at if before_last < 0 else before_last
+            return at if before_last < 0 else before_last, word
         before_last, last = last, line
         line = _next_line(text, word)
 
@@ -93,6 +95,7 @@ def _time_line(text: Bytes, at: int, obs_label: Bytes) -> int:
 def scan(
     text: Bytes,
     at: int,
+    ended: bool,
     labels: Bytes,
     columns: Ints,
     reals: Floats,
@@ -101,27 +104,34 @@ def scan(
     metadata_spans: Ints,
     powers: Floats,
 ) -> tuple[int, int, int]:
-    """Fill the tables from `at` on. Returns DONE or the part that is wrong, its row, and its position.
+    """Fill the tables from `at` on. Returns DONE, SHORT or the part that is wrong, its row, and its position.
 
-    A part is the label in its row of `labels`, or else the numbers for its range of `columns`.
-    Where `deferred` is set, `reals` holds the position of a number that is left to Python.
+    Unless the file has `ended`, the text is whole lines. A part is the label in its row of `labels`, or else the
+    numbers for its range of `columns`. Where `deferred` is set, `reals` has the position of a number left to Python.
     """
     for row in range(len(reals)):
+        start = at
         for part in range(END):
             if labels[part, 0]:
                 at = _skip_blanks(text, at)
+                if at == len(text) and not ended:
+                    return SHORT, row, start
                 if not _has_label(text, at, labels[part]):
                     return part, row, at
                 at = _next_line(text, at)
                 continue
             if part == TIME:
                 metadata_spans[row, 0] = at
-                at = metadata_spans[row, 1] = _time_line(text, at, labels[OBS])
+                at, following = _time_line(text, at, labels[OBS])
+                if following == len(text) and not ended:
+                    return SHORT, row, start
+                metadata_spans[row, 1] = at
             whole = part in (LINKS, KIND, TIME)
             target = integers[row] if whole else reals[row]
             first, stop = columns[part, 0], columns[part, 1]
             at = _read_numbers(text, at, target, deferred[row], first, stop, whole, powers)
+            if -1 - at == len(text) and not ended:
+                return SHORT, row, start
             if at < 0:
                 return part, row, -1 - at
-    at = _skip_blanks(text, at)
-    return (DONE if at == len(text) else END), len(reals), at
+    return DONE, len(reals), at

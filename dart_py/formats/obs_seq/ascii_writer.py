@@ -75,7 +75,7 @@ def _extras(sequence: ObsSequence, rows: slice) -> list[str]:
     extras = ["" if lines is None else lines + "\n" for lines in sequence.metadata[rows].tolist()]
     for row, values in enumerate(sequence.precomputed[rows].tolist()):
         if values is not None:
-            numbers = " ".join(map(_spell, np.asarray(values, dtype=float).tolist()))
+            numbers = " ".join(map(repr, np.asarray(values, dtype=float).tolist())).upper()
             extras[row] += f"external_FO {len(values):7d} {rows.start + row + 1:7d}\n {numbers}\n"
     return extras
 

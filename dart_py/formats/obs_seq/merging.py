@@ -8,7 +8,7 @@ import numpy as np
 
 from dart_py.arrays import Ints
 from dart_py.errors import DartError
-from dart_py.formats.obs_seq.contents import MAX_COLUMNS
+from dart_py.formats.limits import MAX_COLUMNS
 from dart_py.formats.obs_seq.sequence import IDENTITY, ObsSequence
 
 
@@ -19,11 +19,13 @@ class TypeNumbers:
         self.by_name: dict[str, int] = {}
 
     def add(self, type_names: Mapping[int, str]) -> None:
+        taken = set(self.by_name.values())
+        highest = max(taken, default=0)
         for number, name in type_names.items():
             if name.upper() not in self.by_name:
-                taken = self.by_name.values()
-                is_free = 1 <= number <= MAX_COLUMNS and number not in taken
-                self.by_name[name.upper()] = number if is_free else max(taken, default=0) + 1
+                ours = number if 1 <= number <= MAX_COLUMNS and number not in taken else highest + 1
+                self.by_name[name.upper()], highest = ours, max(highest, ours)
+                taken.add(ours)
 
     def kinds_of(self, sequence: ObsSequence) -> Ints:
         """Identity observations keep their negative kinds."""

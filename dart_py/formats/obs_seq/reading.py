@@ -1,27 +1,59 @@
 """Opening an observation sequence in whichever form it has."""
 
 import codecs
+import gzip
+import io
 import os
+from collections.abc import Iterator
+from itertools import chain
 from pathlib import Path
 
 from dart_py.errors import DartError
 from dart_py.formats.obs_seq.ascii_reader import read_ascii
-from dart_py.formats.obs_seq.binary import byte_order_of, read_binary
+from dart_py.formats.obs_seq.binary_reader import byte_order_of, read_binary
 from dart_py.formats.obs_seq.contents import to_sequence
 from dart_py.formats.obs_seq.sequence import ObsSequence
-from dart_py.formats.text import decode, read_bytes
+from dart_py.formats.text import UTF16_MARKS, open_bytes, read_blocks
 
 
 def read_obs_seq(path: str | os.PathLike[str]) -> ObsSequence:
-    """Read a DART observation sequence: ASCII or binary, of either byte order and precision."""
-    source = os.fspath(path)
-    data = read_bytes(Path(path), "the observation sequence")
-    if byte_order := byte_order_of(data):
-        return to_sequence(read_binary(data, source, byte_order), source)
-    has_mark = data.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    if has_mark or b"\n" not in data[:1000]:
-        data = decode(data).encode()
-    if not data[:1000].lstrip().lower().startswith(b"obs_sequence"):
-        cause = "it does not start with 'obs_sequence'" if data.strip() else "it is empty"
-        raise DartError(f"{source}, line 1: this is not a DART observation sequence: {cause}.")
-    return to_sequence(read_ascii(data, source), source)
+    """Read a DART observation sequence: ASCII or binary, of either byte order and precision, plain or in gzip."""
+    source, path = os.fspath(path), Path(path)
+    with open_bytes(path, "the observation sequence") as file:
+        size = path.stat().st_size if path.is_file() and not isinstance(file, gzip.GzipFile) else None
+        blocks = read_blocks(file, path)
+        first = next(blocks, b"")
+        if byte_order := byte_order_of(first):
+            contents = read_binary(chain([first], blocks), source, size, byte_order)
+        else:
+            blocks = _plain_text(first, blocks)
+            _require_title(first := next(blocks, b""), source)
+            contents = read_ascii(chain([first], blocks), source, size)
+    return to_sequence(contents, source)
+
+
+def _plain_text(first: bytes, rest: Iterator[bytes]) -> Iterator[bytes]:
+    """Blocks, none of them empty, with no byte-order mark, and with a line feed at each line's end."""
+    blocks: Iterator[bytes] = chain([first.removeprefix(codecs.BOM_UTF8)], rest)
+    if first.startswith(UTF16_MARKS):
+        decoder = codecs.getincrementaldecoder("utf-16")("replace")
+        blocks = _with_line_feeds(decoder, blocks, "utf-8")
+    elif b"\n" not in first[:1000]:
+        blocks = _with_line_feeds(codecs.getincrementaldecoder("latin-1")(), blocks, "latin-1")
+    return filter(None, blocks)
+
+
+def _with_line_feeds(decoder: codecs.IncrementalDecoder, blocks: Iterator[bytes], encoding: str) -> Iterator[bytes]:
+    lines = io.IncrementalNewlineDecoder(decoder, translate=True)
+    for block in blocks:
+        yield lines.decode(block).encode(encoding)
+    yield lines.decode(b"", final=True).encode(encoding)
+
+
+def _require_title(start: bytes, source: str) -> None:
+    if start.lstrip()[:12].lower() == b"obs_sequence":
+        return
+    cause = "it does not start with 'obs_sequence'" if start.strip() else "it is empty"
+    if b"obs_sequence" in start[:20] and b"\0" in start[:20]:
+        cause = "it is binary, but cut short, damaged, or without 4-byte record markers"
+    raise DartError(f"{source}, line 1: this is not a DART observation sequence: {cause}.")

@@ -191,6 +191,7 @@ class ObsSequence:
     ) -> None:
         """Write a file that DART reads. An existing file is replaced only once the new one is whole.
 
+        A name that ends in .gz gets gzip, which DART needs undone.
         `layouts`, by type name, are needed only to turn metadata from ASCII to binary or back.
         """
         from dart_py.formats.obs_seq.writing import write_obs_seq

@@ -11,8 +11,8 @@ import numpy as np
 
 from dart_py.diagnostics.type_catalogue import TypeCatalogue
 from dart_py.errors import DartError, suggestion
+from dart_py.formats.limits import MAX_COLUMNS
 from dart_py.formats.obs_seq import ObsSequence
-from dart_py.formats.obs_seq.contents import MAX_COLUMNS
 from dart_py.formats.obs_seq.merging import rows_by_name
 from dart_py.programs.tools.answers import Answers
 from dart_py.programs.tools.asked_locations import LocationQuestions

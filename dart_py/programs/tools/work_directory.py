@@ -84,7 +84,7 @@ class WorkDirectory:
         layouts = {name: layout for kind in self.kinds for name, layout in kind.metadata.items()}
         sequence = in_form(sequence, self.writes_binary, layouts)
         with self.outputs(inputs) as outputs:
-            write_draft(sequence, outputs.draft(path), self.writes_binary)
+            write_draft(sequence, outputs.draft(path), self.writes_binary, path)
         log.info(f"Wrote {len(sequence)} observations to {path}.")
 
     @functools.cached_property

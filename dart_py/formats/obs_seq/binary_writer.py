@@ -1,0 +1,69 @@
+"""Writing a binary observation sequence."""
+
+import struct
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dart_py.formats.obs_seq.binary_records import TITLE, Shape, announcement, framed
+from dart_py.formats.obs_seq.contents import KIND, LABEL_LENGTH, NAME_LENGTH, SECONDS, TABLE_TITLES, from_sequence
+from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
+from dart_py.formats.obs_seq.metadata import Encoding
+from dart_py.formats.obs_seq.sequence import ObsSequence
+
+_BYTES_AT_ONCE = 2**20
+
+
+def write_binary(sequence: ObsSequence, file: BinaryIO, encoding: Encoding) -> None:
+    """Any metadata must already be records in this encoding."""
+    order, count = encoding.byte_order, len(sequence)
+    names = sequence.copy_names + sequence.qc_names
+    header = [
+        TITLE,
+        TABLE_TITLES[0].encode(),
+        struct.pack(order + "i", len(sequence.type_names)),
+        *(struct.pack(order + "i", k) + name.encode().ljust(NAME_LENGTH) for k, name in sequence.type_names.items()),
+        struct.pack(order + "4i", len(sequence.copy_names), len(sequence.qc_names), count, count),
+        *(name.encode().ljust(LABEL_LENGTH) for name in names),
+        struct.pack(order + "2i", 1 if count else -1, count or -1),
+    ]
+    file.writelines(framed(record, order) for record in header)
+    shape = Shape(encoding, len(names), LOCATION_FORMATS[sequence.location_kind])
+    step = max(1, _BYTES_AT_ONCE // shape.whole.itemsize)
+    for start in range(0, count, step):
+        rows = slice(start, start + step)
+        table, extras = _fixed_records(sequence, rows, shape), _extras(sequence, rows, encoding)
+        if not any(extras):
+            file.write(table.tobytes())
+            continue
+        parts = table.view([("head", f"V{shape.head.itemsize}"), ("tail", f"V{shape.tail.itemsize}")])
+        pieces = [b""] * (3 * len(table))
+        pieces[::3], pieces[1::3], pieces[2::3] = parts["head"].tolist(), extras, parts["tail"].tolist()
+        file.write(b"".join(pieces))
+
+
+def _extras(sequence: ObsSequence, rows: slice, encoding: Encoding) -> list[bytes]:
+    order, entries = encoding.byte_order, sequence.metadata[rows].tolist()
+    distinct = dict(zip(map(id, entries), entries, strict=True))  # most observations share theirs
+    joined = {
+        key: b"".join([framed(record, order) for record in entry.records]) if entry else b""
+        for key, entry in distinct.items()
+    }
+    extras = [joined[id(entry)] for entry in entries]
+    for row, values in enumerate(sequence.precomputed[rows].tolist()):
+        if values is not None:
+            extras[row] += framed(announcement(len(values), encoding), order)
+            extras[row] += framed(np.asarray(values, order + encoding.real).tobytes(), order)
+    return extras
+
+
+def _fixed_records(sequence: ObsSequence, rows: slice, shape: Shape) -> NDArray[Any]:
+    reals, integers = from_sequence(sequence, rows)
+    table = shape.blank(len(reals))
+    head, tail = table["head"], table["tail"]
+    values, place, code, variance = np.hsplit(reals, [-1 - shape.location.columns, -1 - shape.location.coded, -1])
+    head["values"]["data"][..., 0], tail["variance"]["data"] = values, variance
+    head["location"]["data"], head["location"]["code"] = place, code
+    head["links"]["data"], head["kind"]["data"], tail["time"]["data"] = np.hsplit(integers, [KIND, SECONDS])
+    return table
