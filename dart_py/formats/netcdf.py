@@ -1,7 +1,6 @@
 """Opening netCDF files so that every fault names the file."""
 
 import contextlib
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from dart_py.errors import DartError
+from dart_py.formats.netcdf_length import require_whole
 from dart_py.formats.packing import PackingError, is_packed, put, read_floats
 
 if TYPE_CHECKING:
@@ -23,9 +23,9 @@ def read_netcdf(path: Path) -> Iterator["Dataset"]:
     if not path.is_file():  # also keeps the library from taking the name for a web address
         raise DartError(f"{path}: cannot read this netCDF file: there is no such file.")
     try:
+        require_whole(path)
         with netCDF4.Dataset(path.absolute()) as dataset:
             dataset.set_auto_maskandscale(False)
-            _refuse_if_cut_short(dataset, path)
             yield dataset
     except (OSError, RuntimeError, UnicodeError, PackingError) as problem:
         raise DartError(f"{path}: cannot read this netCDF file: {_cause(problem)}.") from problem
@@ -80,31 +80,3 @@ def refresh(dataset: "Dataset", newer: "Dataset") -> None:
 
 def holds_numbers(variable: Any) -> bool:
     return isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "fiu"
-
-
-def _refuse_if_cut_short(dataset: "Dataset", path: Path) -> None:
-    """The library would hand back zeros for the lost part of a classic-format file."""
-    if not dataset.file_format.startswith("NETCDF3"):
-        return
-
-    def padded(size: int) -> int:
-        return -(-size // 4) * 4
-
-    def named(name: str) -> int:
-        return 4 + padded(len(name.encode()))
-
-    def attributes(owner: Any) -> int:
-        size = 8
-        for name in owner.ncattrs():
-            value = owner.getncattr(name)
-            size += named(name) + 8 + padded(len(value) if isinstance(value, str | bytes) else value.nbytes)
-        return size
-
-    # The least that the classic format's header and data can take.
-    offset_size = 4 if dataset.file_format == "NETCDF3_CLASSIC" else 8
-    needed = 24 + attributes(dataset) + sum(named(name) + 4 for name in dataset.dimensions)
-    for name, variable in dataset.variables.items():
-        needed += named(name) + 12 + 4 * variable.ndim + attributes(variable) + offset_size
-        needed += math.prod(variable.shape) * variable.dtype.itemsize
-    if (size := path.stat().st_size) < needed:
-        raise DartError(f"{path}: the file is cut short: it has {size} bytes, and its variables need {needed}.")
