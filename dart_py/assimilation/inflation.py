@@ -88,8 +88,9 @@ class Inflation:
         if self._is_rtps:
             self._relax(ensemble)
             return
-        for members in self._by_group(ensemble) if self.flavor else ():
-            with self._transforms.in_probits(members) if self._transforms else contextlib.nullcontext():
+        for group, members in enumerate(self._by_group(ensemble) if self.flavor else ()):
+            first = group * len(members)
+            with self._transforms.in_probits(members, first) if self._transforms else contextlib.nullcontext():
                 if self._noise:
                     self._add_noise(members, self._noise)
                 else:

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.clamping import clamp_to_bounds
 from dart_py.assimilation.cycle import Cycler
 from dart_py.assimilation.forecast import StepListener, watched
 from dart_py.assimilation.gaps import Gaps
@@ -200,6 +201,7 @@ def _read_members(namelist: Namelist, settings: FilterSettings, model: ModelInte
             ensemble = model.checked(state + settings.perturbation_amplitude * noise)
     else:
         raise namelist.error(settings.group_name, "perturb_from_single_instance", f"it is unsupported for {model.name}")
+    clamp_to_bounds(namelist, model, ensemble)
     return Gaps(model, ensemble)
 
 

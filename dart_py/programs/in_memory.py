@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.clamping import clamp_to_bounds
 from dart_py.assimilation.cycle import Cycler
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
@@ -91,6 +92,7 @@ def analyse(
         raise DartError("Runs that were made elsewhere are for `run_filter`.")
     namelist.account_for_the_rest()
 
+    clamp_to_bounds(namelist, model, gaps.ensemble)
     obs_space = ObsSpace(namelist, model, table, observations, gaps.members)
     cycler = Cycler(settings, filter_kind, obs_space)
     cycler.require_capable_filter(len(gaps.ensemble))

@@ -11,5 +11,8 @@ class DartPySettings(NamelistGroup, name="dart_py_nml"):
         "`dart` is the function of select_localization. With `gaussian`, each cutoff is a standard deviation.",
         choices=("dart", "gaussian"),
     )
+    clamp_to_bounds: bool = key(
+        False, "Move values of the input members that are beyond the QCEFF table's bounds to them."
+    )
     plugins: tuple[str, ...] = key((), "Python files to load as plugins.")
     seed: int = key(1, "Seeds dart-py's own random numbers. DART's noise keeps DART's seeds.", minimum=0)

@@ -8,12 +8,13 @@ from itertools import accumulate
 import numpy as np
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.probit.distributions import DISTRIBUTIONS, Distribution, Uniform
+from dart_py.assimilation.probit.distributions import DISTRIBUTIONS, Distribution, LogNormal, Uniform
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.qceff_table import STATE, QceffChoice, read_qceff_table
 from dart_py.settings.assimilation import AlgorithmInfoSettings, KdeSettings, ProbitTransformSettings
+from dart_py.settings.dart_py import DartPySettings
 
 log = logging.getLogger(__name__)
 
@@ -33,6 +34,7 @@ class Transforms:
 
     def __init__(self, namelist: Namelist, section: str) -> None:
         self._settings = settings = namelist.read(ProbitTransformSettings)
+        self._clamps = namelist.read(DartPySettings).clamp_to_bounds
         self.logit = settings.use_logit_instead_of_probit
         self.by_quantity: dict[str, Distribution] = {}
         """Those that are not normal."""
@@ -48,7 +50,9 @@ class Transforms:
                 order = namelist.read(KdeSettings).quadrature_order
                 self.by_quantity[quantity] = kind(choice.bounds, logit=self.logit, order=order)
 
-    def require_within(self, distribution: Distribution, values: Floats, name_column: Callable[[int], str]) -> None:
+    def require_within(
+        self, distribution: Distribution, values: Floats, name_column: Callable[[int], str], first_member: int = 0
+    ) -> None:
         """A column without spread is not transformed, so it may be anywhere."""
         lower, upper = distribution.lower, distribution.upper
         if (lower == -np.inf or values.min() >= lower) and (upper == np.inf or values.max() <= upper):
@@ -60,12 +64,18 @@ class Transforms:
         )
         faulty = ~is_rounding if self._settings.fix_bound_violations else excess > 0
         for member, column in np.argwhere(faulty)[:1].tolist():
-            advice = " fix_bound_violations mends rounding." * bool(is_rounding.all())
+            advice = " fix_bound_violations mends rounding." * bool(is_rounding.all()) + self._on_clamping(distribution)
             raise DartError(
-                f"Member {member + 1} of {name_column(column)} is {float(values[member, column])!r}, outside the "
-                f"range of its {distribution.name}, from {lower:.6g} to {upper:.6g}.{advice}"
+                f"Member {first_member + member + 1} of {name_column(column)} is {float(values[member, column])!r}, "
+                f"outside the range of its {distribution.name}, from {lower:.6g} to {upper:.6g}.{advice}"
             )
         np.copyto(values, nearest, where=excess > 0)
+
+    def _on_clamping(self, distribution: Distribution) -> str:
+        to = "the table's lower_bound, which must be above 0" if isinstance(distribution, LogNormal) else "the bounds"
+        if self._clamps:
+            return f" &dart_py_nml clamp_to_bounds moves only the input members' state, to {to}."
+        return f" If the input is at fault, &dart_py_nml clamp_to_bounds = .true. moves its members to {to}."
 
 
 class StateTransforms(Transforms):
@@ -86,8 +96,8 @@ class StateTransforms(Transforms):
                 log.info(f"The QCEFF table's bounds on {variable.name} are taken in its own units, {variable.units}.")
 
     @contextlib.contextmanager
-    def in_probits(self, ensemble: Floats) -> Iterator[None]:
-        """Within this, the ensemble is transformed."""
+    def in_probits(self, ensemble: Floats, first_member: int = 0) -> Iterator[None]:
+        """Within this, the ensemble is transformed. A group gives its `first_member`, for messages."""
         fits = []
         for part, quantity in self._parts:
             values = np.ascontiguousarray(ensemble[:, part])
@@ -95,6 +105,7 @@ class StateTransforms(Transforms):
                 self.by_quantity[quantity],
                 values,
                 lambda column, at=part.start, of=quantity: f"{self._model.domains.name_element(at + column)}, {of},",  # type: ignore[misc]
+                first_member,
             )
             fits.append(self.by_quantity[quantity].fit(values))
             ensemble[:, part] = values
