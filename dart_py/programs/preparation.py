@@ -74,7 +74,7 @@ def build_model(plugin: type[ModelInterface], namelist: Namelist) -> ModelInterf
     for fault in declaration_faults(model):
         raise PluginError(f"The model interface {model.name} breaks its contract: {fault}.")
     if not model.geometry.spherical and namelist.keys_given(LocationSettings.group_name):
-        log.info(f"Without effect on results: &location_nml, since {model.name} is not on the sphere.")
+        namelist.note_idle("&location_nml", f"{model.name} is not on the sphere")
     return model
 
 

@@ -1,7 +1,5 @@
 """The observation network of a twin experiment."""
 
-import logging
-
 import numpy as np
 
 from dart_py.arrays import Floats
@@ -11,8 +9,6 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 from dart_py.settings.twin_experiment import PATTERNS, TwinExperimentSettings
 
-log = logging.getLogger(__name__)
-
 
 def make_network(
     namelist: Namelist, model: ModelInterface, table: KindTable, start: int, generator: "np.random.Generator"
@@ -21,8 +17,8 @@ def make_network(
     twin = namelist.read(TwinExperimentSettings)
     times = start + twin.steps_per_cycle * model.time_step * np.arange(1, twin.cycles + 1)
     if twin.network == "model":
-        if idle := [key for key in namelist.keys_given(twin.group_name) if key.startswith("obs_")]:
-            log.info(f"Without effect on results: {', '.join(idle)}, since the network is the model's own.")
+        idle = [key for key in namelist.keys_given(twin.group_name) if key.startswith("obs_")]
+        namelist.note_idle(idle, "the network is the model's own")
         return model.twin_network(times, generator)
     types = [name.upper() for name in twin.obs_type]
     table.require_known(namelist, twin.group_name, "obs_type", types)
@@ -67,7 +63,7 @@ def _sites(namelist: Namelist, model: ModelInterface, generator: "np.random.Gene
         return model.locations[np.ravel_multi_index(tuple(by_axis), shape).ravel()]
     if twin.network in PATTERNS:  # Browne (2016), section 5.4
         if "obs_count" in namelist.keys_given(twin.group_name):
-            log.info(f"Without effect on results: obs_count, since the network is '{twin.network}'.")
+            namelist.note_idle("obs_count", f"the network is '{twin.network}'")
         along = [np.arange(size) for size in shape]
         if twin.network == "strips":
             along[0] = along[0][4 * (4 * along[0] % shape[0]) < shape[0]]

@@ -49,15 +49,13 @@ class TimeOffset(WrappingKind):
             raise self.namelist.error(group, "obs_types", f"no plugin has a forward operator for {name}")
         given = self.namelist.keys_given(group)
         for key in (key for key, method in _OWN_KEYS.items() if key in given and method != settings.method):
-            log.info(f"Without effect on results: &{group} {key}, which is for the method {_OWN_KEYS[key]}.")
+            self.namelist.note_idle(f"&{group} {key}", f"it is for the method {_OWN_KEYS[key]}")
         if (
             settings.method in LINEAR_METHODS
             and settings.limit < 2 * settings.offset_sd_seconds
             and not self.model.runs_truth
         ):
-            log.info(
-                f"Without effect on results: &{group} max_offset_seconds, as {settings.method} takes offsets as normal."
-            )
+            self.namelist.note_idle(f"&{group} max_offset_seconds", f"{settings.method} takes offsets as normal")
         if names and not (settings.limit or settings.mean_offset_seconds):
             log.info(f"The offsets of &{group} are all 0, so the times are taken as they are.")
             return ()

@@ -59,11 +59,13 @@ class ForcingSmoother(FilterKind):
         self._sizes = dict(zip(listed.assimilated, sizes, strict=True)) if len(sizes) > 1 else {}
         self._windows = Windows(self.settings.window_seconds, self.settings.overlap_seconds)
         self._writers: dict[str, Callable[[Path], None]] = {}
-        if idle := [key for each, key in _LOCALIZATION_KEYS if key in namelist.keys_given(each)]:
-            log.info(f"Without effect on results: {', '.join(idle)}, since the forcing smoother does not localize.")
+        idle = [key for each, key in _LOCALIZATION_KEYS if key in namelist.keys_given(each)]
+        namelist.note_idle(idle, "the forcing smoother does not localize")
         if self.is_offline:
-            if idle := [key for key in namelist.keys_given(group) if key in PERTURBATION_KEYS]:
-                log.info(f"Without effect on results: {', '.join(idle)}, since the members' forcing is in files.")
+            idle = [key for key in namelist.keys_given(group) if key in PERTURBATION_KEYS]
+            namelist.note_idle(idle, "the members' forcing is in files")
+            if "clamp_to_bounds" in namelist.keys_given("dart_py_nml"):
+                namelist.note_idle("clamp_to_bounds", "no state is analysed")
         elif not model.forcing_variables or namelist.read(FilterSettings).async_:
             cause = (
                 f"the model {model.name} takes no forcing fields from dart-py, so run it elsewhere and name its files"

@@ -1,7 +1,6 @@
 """One LETKF analysis, as the filter and the particle filters' relaxation both need it."""
 
 import dataclasses
-import logging
 
 import numpy as np
 
@@ -18,8 +17,6 @@ from dart_py.formats.namelist import Namelist
 from dart_py.geometry.localization import SHORT_GAUSSIAN, SHORT_GAUSSIAN_RADII_A_CUTOFF
 from dart_py.settings.assimilation import AssimToolsSettings
 
-log = logging.getLogger(__name__)
-
 _REPLACED_KEYS = {"assim_tools_nml": "cutoff", "cov_cutoff_nml": "select_localization", "dart_py_nml": "localization"}
 
 
@@ -32,8 +29,8 @@ class LocalAnalysis:
             if namelist.read(AssimToolsSettings).special_cutoffs:
                 cause = "it is one for all types, so it cannot go with special_localization_cutoffs"
                 raise namelist.error(LetkfSettings.group_name, "length_scale", cause)
-            if idle := [key for group, key in _REPLACED_KEYS.items() if key in namelist.keys_given(group)]:
-                log.info(f"Without effect on results: {', '.join(idle)}, since &letkf_nml length_scale is set.")
+            idle = [key for group, key in _REPLACED_KEYS.items() if key in namelist.keys_given(group)]
+            namelist.note_idle(idle, "&letkf_nml length_scale is set")
 
     def localized(self, window: WindowPriors) -> WindowPriors:
         """With Browne's Eq. 29, squared, if that is chosen."""

@@ -62,8 +62,8 @@ class _Proposal(FilterKind):
             cause = f"{self._user} needs an operator for {min(fixed)}"
             raise namelist.error(listed.group_name, "use_precomputed_fos_these_obs_types", cause)
         in_use = {"nudging": not self.smooths, "balance": self.smooths and self.weighs}
-        if idle := [key for key in given if not in_use.get(key.partition("_")[0], self.weighs)]:
-            log.info(f"Without effect on results: {', '.join(idle)}, with {self._user}.")
+        idle = [key for key in given if not in_use.get(key.partition("_")[0], self.weighs)]
+        namelist.note_idle(idle, f"{self._user} has no use for them")
         if self.smooths:
             self._smoother = LocalAnalysis(namelist, model)
             if namelist.read(LetkfSettings).lag:

@@ -1,6 +1,5 @@
 """The background covariance, as its square root: static, from the ensemble, or a blend."""
 
-import logging
 import math
 from itertools import accumulate, pairwise
 
@@ -18,8 +17,6 @@ from dart_py.formats.namelist import Namelist
 from dart_py.geometry.localization import GAUSSIAN
 from dart_py.settings.assimilation import AssimToolsSettings
 from dart_py.settings.location import LocationSettings
-
-log = logging.getLogger(__name__)
 
 # The Gaussian with the curvature of Gaspari and Cohn's function has this scale, in cutoffs.
 _SCALE_A_CUTOFF = math.sqrt(0.3)
@@ -40,14 +37,14 @@ class Background:
         }
         for place in (place for place, types in by_type.items() if types):
             if not self._settings.ensemble_weight:
-                log.info(f"Without effect on results: {place[1]}, since ensemble_weight is 0.")
+                namelist.note_idle(place[1], "ensemble_weight is 0")
                 continue
             raise namelist.error(*place, "3D-Var localizes between elements of the state, so no type has its own reach")
         if self._settings.ensemble_weight < 1:
             scale = tools.cutoff * (1 if self._function == GAUSSIAN else _SCALE_A_CUTOFF)
             self._static = StaticRoot(model, field_groups(namelist, model, scale), self._settings.divergent_fraction)
         elif idle := [key for key in namelist.keys_given(Var3dSettings.group_name) if key in STATIC_KEYS]:
-            log.info(f"Without effect on results: &var3d_nml {', '.join(idle)}, since ensemble_weight is 1.")
+            namelist.note_idle(f"&var3d_nml {', '.join(idle)}", "ensemble_weight is 1")
         self._localized: tuple[Floats, Localization] | None = None
         self._parts: list[tuple[float, StaticRoot | EnsembleRoot]] = []
 

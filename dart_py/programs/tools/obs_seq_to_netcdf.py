@@ -100,7 +100,7 @@ def _in_region(namelist: Namelist, settings: ObsSeqToNetcdfSettings, sequence: O
     if all(is_whole):
         return np.ones(len(sequence), dtype=bool)
     if sequence.location_kind == CIRCLE and not is_whole[1]:
-        log.info("Without effect on results: latlim1 and latlim2, since the locations are on the unit circle.")
+        Namelist.note_idle("latlim1 and latlim2", "the locations are on the unit circle")
     try:
         if sequence.location_kind not in (CIRCLE, SPHERE):
             raise ValueError(f"limits are unsupported for {sequence.location_kind} locations; use obs_sequence_tool")
