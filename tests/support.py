@@ -107,3 +107,11 @@ def plain_serial_filter(ensemble, priors, first_steps, weights):
         slopes = np.linalg.lstsq(prior - prior.mean(axis=0), extended - extended.mean(axis=0), rcond=1e-9)[0]
         extended = extended + np.r_[weight[:size], weight[size:][owners]] * ((first_step(prior) - prior) @ slopes)
     return extended[:, :size]
+
+
+def analyse_lorenz(prior, observations, table=None, **groups):
+    """With Lorenz 96, and a QCEFF table if its text is given."""
+    if table:
+        Path("table.csv").write_text(table)
+        groups["algorithm_info"] = {"qceff_table_filename": "table.csv"}
+    return dart_py.analyse(dart_py.load_model("lorenz_96", model_size=prior.shape[1]), prior, observations, **groups)

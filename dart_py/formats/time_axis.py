@@ -56,7 +56,7 @@ def read_time(variable: Any, path: Path, default_calendar: str = "standard", rec
         try:
             date = cftime.num2date(value, units, calendar) + datetime.timedelta(seconds=0.5)
             time = from_date(datetime.datetime(date.year, date.month, date.day, date.hour, date.minute, date.second))
-        except (ValueError, OverflowError) as problem:
+        except (ValueError, OverflowError, TypeError) as problem:  # cftime gives the last for a garbled epoch
             raise DartError(f"{path}: {value} {units} is no Gregorian date ({problem}). {_ADVICE}") from problem
     elif unit != SECONDS_PER_DAY:
         time = round(value * unit)
@@ -76,7 +76,7 @@ def write_time(variable: Any, path: Path, time: int, default_calendar: str = "st
 
         try:
             value = cftime.date2num(cftime.datetime(*to_date(time).timetuple()[:6], calendar=calendar), units, calendar)
-        except ValueError as problem:
+        except (ValueError, TypeError) as problem:
             raise DartError(f"{path}: the {calendar} calendar has no date for {describe_time(time)}.") from problem
     if variable.dtype.kind != "f" and value != round(value):
         raise DartError(f"{path}: {variable.name} holds whole numbers, so it cannot hold {value} {units}.")

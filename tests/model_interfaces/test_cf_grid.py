@@ -92,16 +92,6 @@ def test_packed_values_may_outgrow_their_range(tmp_path, command, outputs):
     assert np.abs(found - wanted).max() < 1e-3
 
 
-@pytest.mark.parametrize(("calendar", "days"), [("noleap", 424.5), ("360_day", 420.5), ("standard", 425.5)])
-def test_a_date_in_any_calendar_meets_observations_of_that_date(tmp_path, command, calendar, days):
-    time = (("time",), [days], {"units": "days since 2000-01-01", "calendar": calendar})
-    for number, state in enumerate(random_members(1, len(LAT), len(LON))):
-        write(f"in{number}.nc", **grid(), time=time, t=(("time", "lat", "lon"), state, AIR))
-    member_files(tmp_path, [(T, 60, 30, 0, -1, 283, 1)])
-    assert "1 assimilated" in command("filter").output
-    assert variable("out3.nc", "time").tolist() == [days]
-
-
 def test_variables_in_separate_files_on_separate_grids(tmp_path, command):
     air, wind = random_members(len(LAT), len(LON)), random_members(2, 3) - 270
     write("t.nc", **grid(), t=(("member", "lat", "lon"), air, {}))

@@ -8,58 +8,8 @@ import numpy as np
 import pytest
 
 import dart_py
-from support import CASES, kalman_update, set_keys, sphere_obs, variable, work_directory
-
-CASE = "wrf_lambert_height"
-EXPECTED = CASES / CASE / "expected"
-MOISTENING = 461.6 / 287.0
-
-
-def inputs(folder):
-    return [folder / "wrfinput_d01", *sorted(folder.glob("prior_*.nc"))]
-
-
-def change(paths, edit):
-    for path in paths:
-        with netCDF4.Dataset(path, "a") as dataset:
-            edit(dataset)
-
-
-def as_moist(dataset):
-    """As WRF 4 writes by default: T is dry and THM is moist."""
-    dry = dataset["THM"][:].astype(float)
-    dataset.USE_THETA_M = np.int32(1)
-    dataset.createVariable("T", "f4", dataset["THM"].dimensions)[:] = dry
-    dataset["THM"][:] = (dry + 300) * (1 + MOISTENING * dataset["QVAPOR"][:]) - 300
-
-
-def update_in_place(folder):
-    set_keys(folder, "filter", output_state_file_list="'input_list.txt'")
-
-
-@pytest.mark.parametrize("in_place", [False, True])
-def test_moist_theta_gives_the_dry_analysis_and_consistent_files(case, command, in_place):
-    folder = case(CASE)
-    change(inputs(folder), as_moist)
-    if in_place:
-        update_in_place(folder)
-    command("filter")
-    output, wanted = "prior_001.nc" if in_place else "posterior_001.nc", EXPECTED / "posterior_001.nc"
-    np.testing.assert_allclose(variable(output, "T"), variable(wanted, "THM"), atol=2e-3)
-    np.testing.assert_allclose(variable(output, "U"), variable(wanted, "U"), atol=2e-3)
-    moist = (variable(output, "T") + 300.0) * (1 + MOISTENING * variable(output, "QVAPOR")) - 300
-    np.testing.assert_allclose(variable(output, "THM"), moist, atol=1e-4)
-
-
-@pytest.mark.parametrize("listed", ["THM", "T"])
-def test_files_with_only_t(case, command, listed):
-    folder = case(CASE)
-    change(inputs(folder), lambda dataset: dataset.renameVariable("THM", "T"))
-    (folder / "input.nml").write_text((folder / "input.nml").read_text().replace("'THM'", f"'{listed}'"))
-    command("filter")
-    np.testing.assert_allclose(
-        variable("posterior_002.nc", "T"), variable(EXPECTED / "posterior_002.nc", "THM"), atol=1e-5
-    )
+from support import kalman_update, set_keys, sphere_obs, variable, work_directory
+from wrf_files import CASE, EXPECTED, MOISTENING, as_moist, change, inputs, update_in_place
 
 
 def test_listing_t_still_starts_from_thm_and_updates_both(case, command):

@@ -116,9 +116,13 @@ class Beta(Distribution):
         return self._probits(betainc(*self._shapes(means, variances), values))
 
     def _back(self, probits: Floats, means: Floats, variances: Floats) -> Floats:
-        from scipy.special import betaincinv
+        from scipy.special import betaincinv, betaln
 
-        return np.asarray(betaincinv(*self._shapes(means, variances), self._quantiles(probits)))
+        (a, b), quantiles = self._shapes(means, variances), self._quantiles(probits)
+        values = betaincinv(a, b, quantiles)
+        # scipy may give NaN below 1e-150, where a member on the bound lies. There the series' first term will do.
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.where(np.isnan(values), np.exp((np.log(quantiles * a) + betaln(a, b)) / a), values)
 
 
 class Kde(Distribution):

@@ -55,15 +55,6 @@ class _Records(Stream):
     def integers(self, count: int, what: str) -> tuple[int, ...]:
         return struct.unpack(f"{self.byte_order}{count}i", self.next(what, 4 * count))
 
-    def split(self, raw: bytes) -> tuple[bytes, ...]:
-        """Records that are known to be whole."""
-        records, at = [], 4
-        while at < len(raw):
-            end = at + self._length.unpack_from(raw, at - 4)[0]
-            records.append(raw[at:end])
-            at = end + 8
-        return tuple(records)
-
     def fail(self, cause: str) -> NoReturn:
         raise DartError(f"{self.place(self.position)}, {self.context}: {cause}.")
 
@@ -143,13 +134,13 @@ def _scan(records: _Records, contents: Contents, shape: Shape, encoding: Encodin
     tail = np.array([_TIME, encoding.real_size])
     fixed = np.empty((BLOCK_BYTES // shape.whole.itemsize + 1, shape.whole.itemsize), dtype=np.uint8)
     spans = np.empty((len(fixed), 2), dtype=np.int64)
-    big_endian = encoding.byte_order == ">"
+    big_endian, extras = encoding.byte_order == ">", _Extras(encoding)
     while left := header.count - done:
         status, count, records.position = scanner.scan(
             records.array, records.position, head, tail, big_endian, records.ended, left, fixed[:left], spans
         )
         _unpack(fixed[:count].ravel().view(shape.whole), contents, slice(done, done + count))
-        contents.add_extras(records.data, spans[:count], lambda raw, _: _extras(records.split(raw), encoding))
+        contents.add_extras(records.data, spans[:count], extras)
         done += count
         records.context = f"observation {done + 1} of {header.count}"
         if status == scanner.DAMAGED:
@@ -159,7 +150,9 @@ def _scan(records: _Records, contents: Contents, shape: Shape, encoding: Encodin
             )
         if status == scanner.SHORT:
             if records.ended:
-                records.fail("the file ends early, or is damaged, in this observation or the next")
+                records.fail(
+                    "the file ends early, or this observation or the next is damaged or has another location kind"
+                )
             records.drop()
             records.extend(records.context)
     # A cut between records can leave metadata that passes for the last time and variance.
@@ -178,13 +171,32 @@ def _unpack(table: NDArray[Any], contents: Contents, rows: slice) -> None:
     links[:], kinds[:], times[:] = head["links"]["data"], head["kind"]["data"], tail["time"]["data"]
 
 
-def _extras(records: tuple[bytes, ...], encoding: Encoding) -> tuple[BinaryMetadata | None, Floats | None]:
-    values = None
-    if len(records) >= 2 and len(records[-2]) == 8:
-        size, rest = divmod(len(records[-1]), encoding.real_size)
-        if not rest and records[-2] == announcement(size, encoding):
-            values, records = (
-                np.frombuffer(records[-1], encoding.byte_order + encoding.real).astype(float),
-                records[:-2],
-            )
-    return BinaryMetadata(records, encoding) if records else None, values
+class _Extras:
+    """Takes apart what lies between a head and a tail. The scanner has found its records whole."""
+
+    def __init__(self, encoding: Encoding) -> None:
+        self._encoding, self._mark = encoding, announcement(0, encoding)[4:]
+        self._forms: dict[int, tuple[struct.Struct, tuple[int, ...]]] = {}
+
+    def __call__(self, raw: bytes, row: int) -> tuple[BinaryMetadata | None, Floats | None]:
+        encoding, values = self._encoding, None
+        # Extras of one size nearly always have records of the same lengths.
+        form = self._forms.get(len(raw))
+        if form is None or (parts := form[0].unpack(raw))[::2] != form[1]:
+            form = self._forms[len(raw)] = self._form_of(raw)
+            parts = form[0].unpack(raw)
+        records = parts[1::2]
+        if len(records) >= 2 and records[-2].endswith(self._mark):
+            size, rest = divmod(len(records[-1]), encoding.real_size)
+            if not rest and records[-2] == announcement(size, encoding):
+                with np.errstate(invalid="ignore"):
+                    values = np.frombuffer(records[-1], encoding.byte_order + encoding.real).astype(float)
+                records = records[:-2]
+        return BinaryMetadata(records, encoding) if records else None, values
+
+    def _form_of(self, raw: bytes) -> tuple[struct.Struct, tuple[int, ...]]:
+        order, lengths, at = self._encoding.byte_order, [], 0
+        while at < len(raw):
+            lengths.append(struct.unpack_from(order + "i", raw, at)[0])
+            at += lengths[-1] + 8
+        return struct.Struct(order + "".join(f"i{length}s4x" for length in lengths)), tuple(lengths)

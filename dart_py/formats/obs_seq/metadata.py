@@ -1,5 +1,6 @@
 """The extra lines that some observation types carry between `kind` and the time."""
 
+import functools
 import re
 import struct
 from collections.abc import Mapping, Sequence
@@ -8,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dart_py.formats.text import fortran_real, list_directed
+
+_WHOLE = re.compile(r"[+-]?\d{1,10}")
 
 
 class Encoding(NamedTuple):
@@ -50,6 +53,7 @@ class MetadataLayout:
             if kind not in (int, float):
                 raise TypeError(f"The metadata field {name} must be declared as int or float.")
         self.dtype = np.dtype([(name, np.int64 if kind is int else np.float64) for name, kind in fields])
+        self._words = [line.lower().split() if isinstance(line, str) else list(line) for line in lines]
         self.example = example or self.to_text([1] * len(fields))
 
     def format(self, **fields: float) -> str:
@@ -65,13 +69,13 @@ class MetadataLayout:
             return self._from_records(metadata)
         rest = list(filter(None, map(list_directed, (metadata or "").split("\n"))))
         values: list[Any] = []
-        for line in self.lines:
-            wanted = line.split() if isinstance(line, str) else list(line)
+        for line, wanted in zip(self.lines, self._words, strict=True):
             words: list[str] = []
             while len(words) < len(wanted) and rest:
                 words += rest.pop(0)
-            if len(words) != len(wanted) or (isinstance(line, str) and not _same(" ".join(words), line)):
-                raise ValueError(f"expected a line with {' '.join(wanted)}, found {' '.join(words)!r}")
+            if len(words) != len(wanted) or (isinstance(line, str) and [*map(str.lower, words)] != wanted):
+                expected = line if isinstance(line, str) else " ".join(wanted)
+                raise ValueError(f"expected a line with {expected}, found {' '.join(words)!r}")
             if not isinstance(line, str):
                 values += map(_field, line.items(), words)
         if rest:
@@ -86,11 +90,13 @@ class MetadataLayout:
         )
 
     def to_records(self, values: Sequence[Any], encoding: Encoding) -> BinaryMetadata:
-        rest = iter(values)
-        records = (
-            line.encode() if isinstance(line, str) else _record_format(line, encoding).pack(*(next(rest) for _ in line))
-            for line in self._records
-        )
+        records, at = [], 0
+        for line in self._records:
+            if isinstance(line, str):
+                records.append(line.encode())
+            else:
+                records.append(_record_format(tuple(line.values()), encoding).pack(*values[at : at + len(line)]))
+                at += len(line)
         return BinaryMetadata(tuple(records), encoding)
 
     def _from_records(self, metadata: BinaryMetadata) -> tuple[Any, ...]:
@@ -102,7 +108,7 @@ class MetadataLayout:
                 if not _same(record.decode("latin-1"), line):
                     raise ValueError(f"expected the keyword {line}, found {record!r}")
                 continue
-            form = _record_format(line, metadata.encoding)
+            form = _record_format(tuple(line.values()), metadata.encoding)
             if len(record) != form.size:
                 raise ValueError(f"expected {form.size} bytes for {', '.join(line)}, found {len(record)}")
             values += form.unpack(record)
@@ -116,15 +122,16 @@ def _same(found: str, keyword: str) -> bool:
 def _field(field: tuple[str, type], word: str) -> float:
     name, kind = field
     if kind is int:
-        if not re.fullmatch(r"[+-]?\d{1,10}", word) or abs(int(word)) >= 2**31:
+        if not _WHOLE.fullmatch(word) or abs(whole := int(word)) >= 2**31:
             raise ValueError(f"{name} must be a whole number, not {word!r}")
-        return int(word)
+        return whole
     value = fortran_real(word)
     if value is None:
         raise ValueError(f"{name} must be a number, not {word!r}")
     return value
 
 
-def _record_format(line: Mapping[str, type], encoding: Encoding) -> struct.Struct:
-    codes = ("i" if kind is int else encoding.real for kind in line.values())
+@functools.cache
+def _record_format(kinds: tuple[type, ...], encoding: Encoding) -> struct.Struct:
+    codes = ("i" if kind is int else encoding.real for kind in kinds)
     return struct.Struct(encoding.byte_order + "".join(codes))

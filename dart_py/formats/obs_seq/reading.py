@@ -1,6 +1,8 @@
 """Opening an observation sequence in whichever form it has."""
 
 import codecs
+import contextlib
+import gc
 import gzip
 import io
 import os
@@ -19,7 +21,7 @@ from dart_py.formats.text import UTF16_MARKS, open_bytes, read_blocks
 def read_obs_seq(path: str | os.PathLike[str]) -> ObsSequence:
     """Read a DART observation sequence: ASCII or binary, of either byte order and precision, plain or in gzip."""
     source, path = os.fspath(path), Path(path)
-    with open_bytes(path, "the observation sequence") as file:
+    with open_bytes(path, "the observation sequence") as file, _uncollected():
         size = path.stat().st_size if path.is_file() and not isinstance(file, gzip.GzipFile) else None
         blocks = read_blocks(file, path)
         first = next(blocks, b"")
@@ -30,6 +32,18 @@ def read_obs_seq(path: str | os.PathLike[str]) -> ObsSequence:
             _require_title(first := next(blocks, b""), source)
             contents = read_ascii(chain([first], blocks), source, size)
     return to_sequence(contents, source)
+
+
+@contextlib.contextmanager
+def _uncollected() -> Iterator[None]:
+    """Metadata forms no cycles, and searching millions of entries for them would take half the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _plain_text(first: bytes, rest: Iterator[bytes]) -> Iterator[bytes]:

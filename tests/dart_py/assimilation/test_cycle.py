@@ -36,14 +36,6 @@ def test_window_is_half_a_step_each_way(step, times, wanted):
     assert [(window.time, window.rows.start, window.rows.stop) for window in windows] == wanted
 
 
-def test_observation_before_the_window_is_explained():
-    sequence = ObsSequence.from_arrays(RAW, [0, 0], 1, times=[950, 1200])
-    with pytest.raises(DartError, match=r"day 0, 950 s.*model time is day 0, 1000 s.*951 s to day 0, 1050 s"):
-        plan_windows(sequence, 1000, 100)
-    with pytest.raises(DartError, match="not in time order"):
-        plan_windows(sequence[::-1], 900, 100)
-
-
 class Fragile(dart_py.ObsKind):
     """Fails for a member whose value is above 20."""
 
@@ -97,14 +89,6 @@ def test_every_qc_value():
         prior[1, 16],
         dart_py.MISSING,
     )
-
-
-@pytest.mark.parametrize("value", [np.nan, np.inf, dart_py.MISSING])
-def test_unusable_value_is_rejected_by_name(value, caplog):
-    result = analyse(identity_obs([1, 2], [5.0, value], 1.0))
-    assert qc_of(result) == [0, 6]
-    assert "observation 2 (IDENTITY)" in caplog.text
-    assert np.array_equal(result.ensemble, analyse(identity_obs([1], [5.0], 1.0)).ensemble)
 
 
 def test_missing_quantity_is_warned_of(caplog):

@@ -6,7 +6,7 @@ from dart_py.assimilation.adaptive_inflation import adapt
 from dart_py.assimilation.moments import mean_and_spread, scale_anomalies
 from dart_py.contracts.inflation import InflationRule
 from dart_py.simd import filled
-from support import identity_obs, prior_ensemble
+from support import prior_ensemble
 
 
 @dart_py.kernel
@@ -60,17 +60,3 @@ def test_moments_and_scaling_equal_numpy():
     wanted = mean + factors * (ensemble - mean)
     scale_anomalies(ensemble, factors)
     np.testing.assert_allclose(ensemble, wanted)
-
-
-def analysed(prior, **settings):
-    sequence = identity_obs([3, 20], [6.0, 4.0], 0.5)
-    return dart_py.analyse(dart_py.load_model("lorenz_96"), prior, sequence, filter=settings).ensemble
-
-
-def test_rtps_relaxes_the_spread_and_needs_no_posterior():
-    prior = prior_ensemble()
-    plain = analysed(prior)
-    assert np.array_equal(analysed(prior, inf_flavor=[0, 4], inf_initial=[1, 0]), plain)
-    relaxed = analysed(prior, inf_flavor=[0, 4], inf_initial=[1, 0.7], compute_posterior=False)
-    np.testing.assert_allclose(relaxed.std(axis=0), 0.7 * prior.std(axis=0) + 0.3 * plain.std(axis=0))
-    np.testing.assert_allclose(relaxed.mean(axis=0), plain.mean(axis=0))

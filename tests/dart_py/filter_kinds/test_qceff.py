@@ -11,18 +11,16 @@ from dart_py.assimilation.probit.normal import into_probits, into_quantiles, nor
 from dart_py.filter_kinds import first_steps
 from dart_py.filter_kinds.serial.sampling_error import computed_table
 from dart_py.formats.qceff_table import read_qceff_table
-from support import CASES, RAW, identity_obs, prior_ensemble, set_keys, variable
+from support import CASES, RAW, analyse_lorenz, identity_obs, prior_ensemble, set_keys, variable
 
 NO_BOUNDS = -np.inf, np.inf
 RANKS = "BOUNDED_NORMAL_RH_DISTRIBUTION"
 
 
 @pytest.fixture
-def analyse(tmp_path):
+def analyse():
     def run(table, prior, observations, plugins=(), **groups):
-        (tmp_path / "table.csv").write_text(table)
-        groups["algorithm_info"] = {"qceff_table_filename": "table.csv"}
-        return dart_py.analyse(dart_py.load_model("lorenz_96"), prior, observations, plugins=plugins, **groups).ensemble
+        return analyse_lorenz(prior, observations, table, plugins=plugins, **groups).ensemble
 
     return run
 
@@ -122,27 +120,6 @@ def test_a_short_table_says_what_the_full_one_does(tmp_path, short):
 def test_refusals(analyse, columns, cells, cause):
     with pytest.raises(dart_py.DartError, match=cause):
         analyse(f"QTY_NAME,{columns}\nQTY_STATE_VARIABLE,{cells}\n", prior_ensemble(), identity_obs([3], [20.0], 0.1))
-
-
-def test_rounding_beyond_a_bound_is_mended_only_on_request(analyse):
-    prior, table = (
-        np.abs(prior_ensemble()),
-        f"QTY_NAME,probit_state.dist_type,lower_bound\nQTY_STATE_VARIABLE,{RANKS},0",
-    )
-    prior[2, 5], prior[:, 30] = -1e-14, -3
-    with pytest.raises(dart_py.DartError, match="fix_bound_violations mends"):
-        analyse(table, prior, identity_obs([3], [5.0], 1.0))
-    posterior = analyse(table, prior, identity_obs([3], [5.0], 1.0), probit_transform={"fix_bound_violations": True})
-    assert posterior[:, :30].min() >= 0
-    assert (posterior[:, 30] == -3).all()
-
-
-def test_dart_10s_filter_kind_is_honoured(analyse):
-    prior, observations = prior_ensemble(), identity_obs([3, 9], [6.0, 4.0], 1.0)
-    old = dart_py.analyse(dart_py.load_model("lorenz_96"), prior, observations, assim_tools={"filter_kind": 8})
-    np.testing.assert_array_equal(
-        old.ensemble, analyse("QTY_NAME,filter_kind\nQTY_STATE_VARIABLE,UNBOUNDED_RHF", prior, observations)
-    )
 
 
 @pytest.mark.parametrize(

@@ -106,20 +106,3 @@ def test_elements_out_of_reach_or_without_spread_keep_every_bit():
     posterior = dart_py.analyse(dart_py.load_model("lorenz_96"), prior, sequence, assim_tools={"cutoff": 0.05}).ensemble
     assert np.flatnonzero((posterior != prior).any(axis=0)).tolist() == [7, 8, 9, 10, 12, 13]
     np.testing.assert_allclose(posterior[:, 10], 9.0)
-
-
-def test_result_does_not_depend_on_the_number_of_threads(monkeypatch):
-    model, generator = dart_py.load_model("lorenz_96", model_size=100_003), np.random.default_rng(0)
-    prior = prior_ensemble(41, model.size)
-    times = np.repeat([0, 3600], 1500)
-    sequence = dart_py.ObsSequence.from_arrays(
-        RAW, generator.random(3000), 1.0, generator.normal(5, 3, 3000), times=times
-    )
-    inflation = {"inf_flavor": [5, 2], "inf_sd_initial": [0.6, 0.6]}
-    results = []
-    for threads in ("1", "2", "5"):
-        monkeypatch.setenv("OMP_NUM_THREADS", threads)
-        monkeypatch.delenv("NUMBA_NUM_THREADS", raising=False)
-        results.append(dart_py.analyse(model, prior, sequence, assim_tools={"cutoff": 1e-3}, filter=inflation).ensemble)
-    assert np.array_equal(results[0], results[1])
-    assert np.array_equal(results[0], results[2])

@@ -1,9 +1,11 @@
 import logging
+import re
 
+import f90nml
 import pytest
 
 from dart_py import DartError, Namelist, NamelistGroup, key
-from dart_py.formats.namelist_text import as_values, with_assignment
+from dart_py.formats.namelist_text import as_values, find_groups, parse_values, with_assignment
 
 
 class Sample(NamelistGroup, name="sample"):
@@ -29,6 +31,8 @@ def read(body):
         ("COUNT=3, Size = 2, flag=T", {"count": 3, "size": 2.0, "flag": True}),
         ("size = 1.5d-3,", {"size": 0.0015}),
         ("pair = 2*7", {"pair": (7.0, 7.0)}),
+        ("pair = 1* 7", {"pair": (1.0, 7.0)}),
+        ("flag = .T, size = 2.5q-1", {"flag": True, "size": 0.25}),
         ("pair = 7", {"pair": (7.0, 2.0)}),
         ("pair = , 7", {"pair": (1.0, 7.0)}),
         ("pair(2) = 7, pair(1) = 8", {"pair": (8.0, 7.0)}),
@@ -62,6 +66,7 @@ def test_fortran_syntax(body, values):
         ("label = abc", "Text needs quotes"),
         ("label = 'abc", "quotation mark is not closed"),
         ("pair = 1, 2, 3", "takes 2 values, not 3"),
+        ("pair = 0*1, 2", "a repeat count is 1 or more"),
         ("pair(0) = 1", "subscript"),
         ("names = 999999999*'a'", "the limit is"),
         ("method = 'qcfe'", "Did you mean 'qcef'?"),
@@ -84,6 +89,41 @@ def test_files_as_editors_save_them(tmp_path, encoding, newline):
     assert Namelist.from_file("input.nml").read(Sample).count == 4
 
 
+def test_prose_that_starts_with_a_groups_name_is_not_the_group():
+    assert Namelist("&sample_nml is set below, isn't it?\n&sample_nml\n count = 4\n/\n").read(Sample).count == 4
+
+
+def test_files_joined_from_several_editors(tmp_path):
+    parts = "! 20 °C\n".encode("latin-1"), "\xa0&sample_nml label = 'café' /\n".encode("utf-8-sig")
+    (tmp_path / "input.nml").write_bytes(b"".join(parts))
+    assert Namelist.from_file("input.nml").read(Sample).label == "café"
+
+
+def test_repeat_that_dart_would_prefer_is_pointed_out(caplog):
+    namelist = Namelist("&sample_nml count = 2 /\n&sample_nml\n count = 3\n/\n")
+    assert namelist.read(Sample).count == 2
+    namelist.account_for_the_rest()
+    assert "DART would pass it over" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["lorenz_63", "lorenz_96", "wrf"])
+def test_darts_own_namelists_as_editors_save_them_are_what_f90nml_reads(public_data, tmp_path, name):
+    source = public_data / "namelists" / f"{name}.nml"
+    wanted = {
+        (group, key): value if isinstance(value, list) else [value]
+        for group, values in f90nml.read(source).items()
+        for key, value in values.items()
+    }
+    edited = re.sub(r"(?m)^ *(&\w+|\w+ *=)", lambda match: match[0].upper(), source.read_text())
+    edited = edited.replace("\n&", "\nZoë's notes & more\n&") + "\n&filter_nml\n ens_size = 2 ! 20 °C\n/\n"
+    for encoding in ("latin-1", "utf-8-sig", "utf-16"):
+        (tmp_path / "input.nml").write_bytes(edited.replace("\n", "\r\n").encode(encoding))
+        namelist = Namelist.from_file("input.nml")
+        groups = find_groups(namelist.text)[:-1]
+        assert {(g.name, a.key): parse_values(a)[1] for g in groups for a in g.assignments} == wanted
+        assert namelist.typed("filter_nml", "ens_size") == str(wanted["filter_nml", "ens_size"][0])
+
+
 def test_all_that_is_unused_is_noted(caplog):
     namelist = Namelist("&sample_nml verbose = T /\n&sample_tool_nml a = 1 /\n&sample_nml /", source="input.nml")
     namelist.read(Sample)
@@ -104,9 +144,9 @@ def test_misspelt_group_is_refused(name):
 
 @pytest.mark.parametrize("header", ["sample_nml", "& sample_nml"])
 def test_broken_header_is_refused(header):
-    namelist = Namelist(f"{header}\n count = 2\n/\n", source="input.nml")
+    namelist = Namelist(f"$HOME has the files\n{header}\n count = 2\n/\n", source="input.nml")
     namelist.read(Sample)
-    with pytest.raises(DartError, match="line 1: a group starts with &sample_nml"):
+    with pytest.raises(DartError, match="line 2: a group starts with &sample_nml"):
         namelist.account_for_the_rest()
 
 

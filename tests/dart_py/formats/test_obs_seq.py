@@ -1,70 +1,18 @@
 import contextlib
 import dataclasses
-import struct
+import gzip
+import os
+import re
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import dart_comparison
 from dart_py import DartError, MetadataLayout, ObsSequence, read_obs_seq
+from dart_py.formats import text
+from obs_seq_files import TEXT, assert_same, binary_file
 from support import CASES
 
-# File order 1, 2, 3; list order 2, 3, 1.
-TEXT = """\
- obs_sequence
-obs_kind_definitions
- 2
- 7 WIND
- 9 TEMPERATURE
- num_copies: 2 num_qc: 1
- num_obs: 3 max_num_obs: 9
-observation
-truth
-Data QC
- first: 2 last: 1
- OBS 1
- 1.0D1, 1.0-100
- 0
- 3 2*-1
-obdef
-loc3d
- 0.5 -0.25
- 850. 2
-kind
- 7
-compass
- 32 0
- 0 2
- 2.5E-001
- OBS 2
- 2*4.5
- 1.0
- -1,3,-1
-obdef
-loc3d
- 1 0 0 -1
-kind
- -12
- 60 1
- 1
- OBS 3
- NaN
- -888888.0
- 0
- 2 1 5
-obdef
-loc3d
- 2 1 10 3
-kind
- 9
-external_FO 3 3
- 1.5 2.5
- 3.5
- 120 1
- 4
-"""
 LAYOUTS = {"WIND": MetadataLayout("compass", {"points": int, "ambiguous": int})}
 
 
@@ -74,33 +22,26 @@ def path(tmp_path):
     return tmp_path / "obs_seq"
 
 
-def assert_same(found, wanted, ignore=("keys", "source")):
-    for name, value in vars(wanted).items():
-        if name not in ignore:
-            np.testing.assert_equal(*(np.asarray(v).tolist() for v in (getattr(found, name), value)), err_msg=name)
-
-
-def test_list_directed_text_in_linked_order(path):
-    sequence = read_obs_seq(path)
-    assert len(sequence) == 3
-    assert sequence.keys.tolist() == [2, 3, 1]
-    assert sequence.types.tolist() == ["IDENTITY", "TEMPERATURE", "WIND"]
-    assert sequence.kinds.tolist() == [-12, 9, 7]
-    assert sequence.times.tolist() == [86460, 86520, 172800]
-    np.testing.assert_array_equal(sequence.copies, [[4.5, 4.5], [np.nan, -888888], [10, 1e-100]])
-    assert sequence.locations.tolist() == [[1, 0, 0, -1], [2, 1, 10, 3], [0.5, -0.25, 850, 2]]
-    assert sequence.error_variances.tolist() == [1, 4, 0.25]
-    assert sequence.column("data qc").tolist() == [1, 0, 0]
-    assert sequence.covariance_groups.tolist() == [-1, 5, -1]
-    assert sequence.metadata.tolist() == [None, None, "compass\n 32 0"]
-    assert sequence.precomputed[1].tolist() == [1.5, 2.5, 3.5]
-
-
 @pytest.mark.parametrize(("encoding", "newline"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("ascii", "\r")])
-def test_text_as_editors_save_it(path, encoding, newline):
+@pytest.mark.parametrize("end", ["", "\n", "\n\n \n", "\n\x1a"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_text_as_editors_save_it(path, encoding, newline, end, pack):
     wanted = read_obs_seq(path)
-    path.write_bytes(TEXT.replace("obdef", "\nobdef").replace("\n", newline).encode(encoding))
+    edited = TEXT.rstrip().replace("obdef", "\nobdef").replace(" OBS ", "\tOBS\t") + end
+    path.write_bytes(pack(edited.replace("\n", newline).encode(encoding)))
     assert_same(read_obs_seq(path), wanted)
+
+
+@pytest.mark.parametrize("encoding", ["ascii", "utf-16"])
+def test_neither_values_nor_places_depend_on_where_the_blocks_end(path, monkeypatch, encoding):
+    wanted = read_obs_seq(path)
+    for size in range(40, 140):
+        monkeypatch.setattr(text, "BLOCK_BYTES", size)
+        path.write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
+        assert_same(read_obs_seq(path), wanted)
+        path.write_bytes(TEXT.replace(" 2 1 10 3", " 2 1 x 3").replace("\n", "\r\n").encode(encoding))
+        with pytest.raises(DartError, match="line 44, observation 3 of 3"):
+            read_obs_seq(path)
 
 
 def test_round_trip_through_both_forms(path):
@@ -124,32 +65,12 @@ def test_darts_own_file_is_rewritten_as_an_independent_reader_sees_it(name, tmp_
     assert dart_comparison.read_sequence(tmp_path / "copy") == dart_comparison.read_sequence(original)
 
 
-def binary_file(order, real, extras):
-    def record(form, *values):
-        data = struct.pack(order + form, *values)
-        return struct.pack(order + "i", len(data)) + data + struct.pack(order + "i", len(data))
-
-    parts = [record("12s", b"obs_sequence"), record("20s", b"obs_type_definitions"), record("i", 1)]
-    parts += [record("i31s", 4, b"ODD".ljust(31)), record("4i", 1, 0, 3, 3), record("64s", b"observation".ljust(64))]
-    parts.append(record("2i", 1, 3))
-    for key, links in enumerate([(-1, 2), (1, 3), (2, -1)]):
-        parts += [record(real, key + 0.5), record("3i", *links, -1), record(f"3{real}i", 1, 0.5, 10, 3), record("i", 4)]
-        parts += [record(form, *values) for form, *values in extras[key]]
-        parts += [record("2i", key, 0), record(real, 2.0)]
-    return b"".join(parts)
-
-
-@pytest.mark.parametrize("order", "<>")
 @pytest.mark.parametrize("real", "fd")
-def test_binary_of_any_order_and_precision_keeps_unknown_metadata(tmp_path, order, real):
-    # The first observation's metadata has the shape of a time and a variance.
-    data = binary_file(order, real, [[("2i", 8, 9), (real, 1.0)], [("4s", b"abcd"), ("3i", 1, 2, 3)], []])
-    (tmp_path / "obs_seq").write_bytes(data)
-    sequence = read_obs_seq("obs_seq")
-    assert (sequence.values.tolist(), sequence.times.tolist()) == ([0.5, 1.5, 2.5], [0, 1, 2])
-    assert (sequence.location_kind, sequence.locations[2].tolist()) == ("loc3d", [1, 0.5, 10, 3])
-    sequence.write("copy", binary=True)
-    assert (tmp_path / "copy").read_bytes() == data
+@pytest.mark.parametrize("extras", [[[]], [[("3i", 1, 2, 3)], []]])
+def test_binary_network_has_its_precision_told_by_the_variance(path, real, extras):
+    path.write_bytes(gzip.compress(binary_file(">", real, extras, copies=0)))
+    sequence = read_obs_seq(path)
+    assert (sequence.locations[0].tolist(), sequence.error_variances[0]) == ([1, 0.5, 10, 3], 2)
 
 
 def test_every_double_survives_text_and_is_read_as_python_reads_it(tmp_path):
@@ -193,6 +114,8 @@ def test_decimal_text_is_correctly_rounded(tmp_path):
         (" 2 1 5", " 2 2 5", "observation 3: it links to observation 2, which makes a loop"),
         (" 2 1 5", " 2 8 5", "links to observation 8, but the file holds 3"),
         ("kind\n 9", "kind\n 8", "observation 3: kind 8 is not in the header"),
+        (" 2 1 10 3", " 2 1 10 2.5", "observation 3: its vertical code, 2.5, is not a whole number"),
+        (" 2.5E-001", " 2.5\0\0\0\0\0", "line 25, observation 1 of 3: expected its error variance"),
         (" 60 1", " 60.5 1", "line 35, observation 2 of 3: expected its time"),
         (" 60 1", " -60 1", "observation 2: its time is negative"),
         ("loc3d\n 1 0", "loc1d\n 1 0", "line 31, observation 2 of 3: expected the same location kind"),
@@ -224,15 +147,35 @@ def test_binary_cut_anywhere_is_refused(tmp_path, extras):
             read_obs_seq("obs_seq")
 
 
-@pytest.mark.parametrize("data", [TEXT.encode(), binary_file(">", "d", [[("d", 1.0)], [], []])], ids=["text", "binary"])
-def test_damage_gives_a_sequence_or_our_error(tmp_path, data):
-    @given(st.integers(0, len(data) - 1), st.integers(0, 8), st.binary(max_size=4))
-    def damage(at, length, junk):
-        (tmp_path / "obs_seq").write_bytes(data[:at] + junk + data[at + length :])
+@pytest.mark.parametrize("blanks", ["", "     "], ids=["ours", "gfortran's"])
+@pytest.mark.parametrize(
+    "variances", [(2.5, 1.2345), (1.25e-3, 1.25e-3), (3.0, 1.25e-3), (1e-3, 2e-13), (0.75,)], ids=str
+)
+def test_text_cut_anywhere_is_refused_or_else_warned_of(path, caplog, variances, blanks):
+    count = len(variances)
+    ObsSequence.from_arrays("A", [0.5] * count, variances, 1.0, metadata="beam\n 7 8\n 0.5").write(path)
+    data = path.read_bytes()
+    if blanks:
+        data = re.sub(rb"(\.\d{16,})\n", rb"\1     \n", data.replace(b"E-", b"E-0"))
+    misread = []
+    path.write_bytes(data)
+    for length in reversed(range(len(data.rstrip()))):
+        os.truncate(path, length)
+        caplog.clear()
         with contextlib.suppress(DartError):
-            assert len(read_obs_seq("obs_seq")) <= 3
+            if read_obs_seq(path).error_variances.tolist() != list(variances):
+                misread.append((data[:length].split()[-1], "Check that it is whole" in caplog.text))
+    # These look like whole files: a mantissa of full length, and metadata with none to compare it with.
+    untold = {(3.0, 1.25e-3): [(b"1.2500000000000000", True)], (1e-3, 2e-13): [(b"2.0000000000000001", True)]}
+    assert [each for each in misread if count > 1 or len(each[0]) > 3] == untold.get(variances, [])
 
-    damage()
+
+def test_name_ending_in_gz_gets_gzip_with_the_same_bytes_each_time(path):
+    sequence = read_obs_seq(path)
+    for name in ("plain", "a.gz", "b.GZ"):
+        sequence.write(name)
+    plain, first, second = (path.with_name(name).read_bytes() for name in ("plain", "a.gz", "b.GZ"))
+    assert (gzip.decompress(first), first) == (plain, second)
 
 
 @pytest.mark.parametrize("binary", [False, True])
@@ -248,12 +191,3 @@ def test_columns_are_checked():
         ObsSequence.from_arrays("A", [0.1, 0.2, 0.3], 1.0, [1, 2])
     with pytest.raises(DartError, match="copies has shape"):
         dataclasses.replace(sequence, copy_names=("a", "b")).write("obs_seq")
-
-
-def test_public_files_round_trip(public_data):
-    paths = sorted((public_data / "obs_seq").iterdir())
-    assert paths
-    for path in paths:
-        sequence = read_obs_seq(path)
-        sequence.write("copy")
-        assert_same(read_obs_seq("copy"), sequence)

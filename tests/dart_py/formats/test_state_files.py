@@ -1,10 +1,11 @@
+import os
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pytest
 
-from dart_py import DartError, StateVariable
+from dart_py import DartError, StateVariable, read_netcdf
 from dart_py.formats import state_writing
 from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs
@@ -59,13 +60,36 @@ def test_missing_value_is_placed(value):
         read_ensemble(LAYOUT, FILES, 4)
 
 
-@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4"])
-def test_file_cut_short_is_refused(form):
+@pytest.mark.parametrize("form", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA", "NETCDF4"])
+def test_file_cut_at_any_byte_is_refused(form):
     write_odd_file(form)
     assert read_ensemble(LAYOUT, FILES, 4).shape == (4, 9)
-    PATH.write_bytes(PATH.read_bytes()[:-8])
-    with pytest.raises(DartError, match=r"states\.nc"):
-        read_ensemble(LAYOUT, FILES, 4)
+    for length in reversed(range(PATH.stat().st_size)):
+        os.truncate(PATH, length)
+        with pytest.raises(DartError, match=rf"states.nc: the file is cut short.* {length}\b"), read_netcdf(PATH):
+            pass
+
+
+@pytest.mark.parametrize("names", ["a", "ab"])
+def test_padding_counts_between_records_and_not_after_the_last_value(names):
+    with netCDF4.Dataset(PATH, "w", format="NETCDF3_CLASSIC") as dataset:
+        dataset.createDimension("time", None)
+        dataset.createDimension("x", 3)
+        for name in names:
+            dataset.createVariable(name, "i1", ("time", "x"))[:5] = 77
+    data = PATH.read_bytes()
+    PATH.write_bytes(data[: data.rindex(77) + 1])
+    with read_netcdf(PATH) as dataset:
+        assert (dataset[names[-1]][:] == 77).all()
+    PATH.write_bytes(data[: data.rindex(77)])
+    with pytest.raises(DartError, match="cut short"), read_netcdf(PATH):
+        pass
+
+
+def test_garbled_epoch_is_refused():
+    write_odd_file(units="hours since 2020-?1-01", calendar="gregorian")
+    with pytest.raises(DartError, match="is no Gregorian date"):
+        read_start_time(LAYOUT, FILES, None)
 
 
 @pytest.mark.parametrize("buffer_bytes", [1, 500, 10**6])

@@ -3,7 +3,7 @@ import gzip
 import pytest
 
 from dart_py.errors import DartError
-from dart_py.formats.text import open_bytes, read_bytes
+from dart_py.formats.text import open_bytes, read_bytes, read_file_list
 
 LINES = b"first\nsecond\n"
 
@@ -35,3 +35,16 @@ def test_damaged_gzip_is_refused(tmp_path, place):
 def test_missing_file_is_named(tmp_path):
     with pytest.raises(DartError, match=r"absent: cannot read the table: No such file"):
         read_bytes(tmp_path / "absent", "the table")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "latin-1"])
+@pytest.mark.parametrize("newline", ["\r\n", "\r"])
+def test_file_list_as_editors_save_it(tmp_path, encoding, newline):
+    (tmp_path / "list").write_bytes("a.nc \n\n\trun two/café.nc\n\x1a".replace("\n", newline).encode(encoding))
+    assert read_file_list(tmp_path / "list") == ["a.nc", "run two/café.nc"]
+
+
+def test_utf_16_without_its_mark_is_named(tmp_path):
+    (tmp_path / "list").write_bytes("a.nc\n".encode("utf-16-le"))
+    with pytest.raises(DartError, match=r"list, line 1: .*UTF-16 without a byte-order mark"):
+        read_file_list(tmp_path / "list")

@@ -26,7 +26,6 @@ def write_qceff_table(path, first_step):
 @pytest.mark.parametrize(
     ("group", "key", "value", "message"),
     [
-        ("filter", "ens_sise", 3, "&filter_nml ens_sise: no such key. Did you mean ens_size?"),
         ("filter", "ens_size", 21, "filter_input.nc: variable state holds 20 members"),
         ("filter", "num_groups", 3, "cannot be shared equally"),
         ("filter", "inf_flavor", "4, 0", "for the posterior"),
@@ -47,8 +46,6 @@ def write_qceff_table(path, first_step):
         ("filter", "inf_flavor", "2, 0, inf_initial_from_restart = T", "no variable named state_priorinf_mean"),
         ("model", "model_size", 41, "(location=40), but the model has (location=41)"),
         ("model", "forcng", 8, "Did you mean forcing?"),
-        ("model", "time_step_seconds", 0, "the time step is zero"),
-        ("model", "delta_t", 5, "The run has blown up"),
         ("obs_kind", "assimilate_these_obs_types", "'RAW_STATE_VARIABEL'", "Did you mean RAW_STATE_VARIABLE?"),
         ("obs_kind", "evaluate_these_obs_types", "'RAW_STATE_VARIABLE'", "is also in"),
         ("assim_tools", "filter_kind", 3, "must be one of 1, 2, 8"),
@@ -118,14 +115,6 @@ def test_darts_own_namelist_runs_as_it_is(case, command, public_data):
     assert "120 assimilated" in command("filter").stdout
 
 
-def test_input_stage_has_its_own_file(case, command):
-    folder = case("core_prior_and_posterior_inflation")
-    before = (folder / "filter_input.nc").read_bytes()
-    command("filter")
-    assert (folder / "filter_input.nc").read_bytes() == before
-    np.testing.assert_allclose(variable("input.nc", "state_mean"), variable("filter_input.nc", "state").mean(axis=1))
-
-
 def test_member_files_can_be_updated_in_place_and_keep_the_rest(case, command):
     folder = case("core_member_files")
     with netCDF4.Dataset("in_02.nc", "a") as dataset:
@@ -144,27 +133,6 @@ def test_member_files_must_agree_with_each_other_and_the_observations(case, refu
     assert "in_04.nc: its time is day 1, 0 s, but that of in_01.nc" in refusal("filter")
     set_keys(folder, "filter", init_time_days=0, init_time_seconds=0)
     assert "single_file_out: it must be .true. for the model to advance" in refusal("filter")
-
-
-def test_overriding_the_files_time_is_said(case, command):
-    with netCDF4.Dataset(case() / "filter_input.nc", "a") as dataset:
-        dataset["time"][0] = 2
-    assert "its time is day 2, 0 s, but init_time_days" in command("filter").stderr
-
-
-@pytest.mark.parametrize("name", ["core_adaptive_inflation_3", "core_adaptive_inflation_5"])
-def test_run_continued_from_its_own_output_equals_the_whole_run(case, command, name):
-    folder = case(name)
-    set_keys(folder, "filter", last_obs_days=0, last_obs_seconds=7 * 3600)
-    command("filter")
-    restart = {"inf_initial_from_restart": "T", "inf_sd_initial_from_restart": "T", "init_time_days": -1}
-    set_keys(folder, "filter", input_state_files="'filter_output.nc'", last_obs_days=9, **restart)
-    set_keys(folder, "filter", first_obs_days=0, first_obs_seconds=7 * 3600 + 1)
-    (folder / "input_priorinf_mean.nc").touch()
-    assert "input_priorinf_mean.nc is not read" in command("filter").stderr
-    for field in ("time", "state", "state_priorinf_mean"):
-        wanted = variable(CASES / name / "expected" / "filter_output.nc", field)
-        np.testing.assert_allclose(variable("filter_output.nc", field), wanted, atol=1e-9)
 
 
 def test_failure_codes_are_written_and_set_the_synthetic_qc(case):

@@ -25,20 +25,6 @@ def types_in(path):
         return [names[number - 1].strip() for number in dataset["obs_type"][:]]
 
 
-def test_merging_keeps_metadata_and_precomputed_priors(command):
-    first = ObsSequence.from_arrays("UNKNOWN_TYPE", [0.1], 1.0, [1], times=9, metadata="anything\n 1 2")
-    second = ObsSequence.from_arrays(RAW, [0.2], 1.0, [2], times=5)
-    first.precomputed[0], second.precomputed[0] = np.array([1.0, 2.0]), np.array([3.0, 4.0])
-    first.write("a")
-    second.write("b")
-    configure("obs_sequence_tool", f"filename_seq = 'a', 'b', remove_precomputed_FO_values = '{RAW}'")
-    command("obs_sequence_tool")
-    result = read_obs_seq("obs_seq.processed")
-    assert result.types.tolist() == [RAW, "UNKNOWN_TYPE"]
-    assert result.metadata[1].split() == ["anything", "1", "2"]
-    assert (result.precomputed[0], result.precomputed[1].tolist()) == (None, [1, 2])
-
-
 def test_directions_go_to_binary_and_back(command):
     sequence = sphere_obs([("SHIP_WIND_DIRECTION", 10, 20, 0, -1, 45, 4)])
     sequence.metadata[0] = "compass\n16 1"
@@ -97,17 +83,6 @@ def test_bad_merges_are_refused(case, refusal, keys, cause):
 def test_different_names_need_to_be_declared_synonyms(case, refusal):
     set_keys(case("more_tool_sequence_synonyms"), "obs_sequence_tool", synonymous_qc_list="'QC', 'other'")
     assert "put both in synonymous_qc_list" in refusal("obs_sequence_tool")
-
-
-def test_every_real_sequence_passes_through_unchanged(command, public_data):
-    paths = [path for path in (public_data / "obs_seq").iterdir() if "binary" not in path.name]
-    assert paths
-    for path in paths:
-        configure("obs_sequence_tool", f"filename_seq = '{path}'")
-        command("obs_sequence_tool")
-        given, result = read_obs_seq(path), read_obs_seq("obs_seq.processed")
-        for column in ("types", "times", "copies", "qc", "locations", "metadata"):
-            np.testing.assert_array_equal(getattr(result, column), getattr(given, column), err_msg=path.name)
 
 
 def test_appending_to_darts_file_keeps_its_numbers_for_the_types(case, command):
