@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from dart_py.errors import DartError
-from dart_py.formats.netcdf_length import require_whole
+from dart_py.formats.netcdf_damage import require_whole
 from dart_py.formats.packing import PackingError, is_packed, put, read_floats
 
 if TYPE_CHECKING:

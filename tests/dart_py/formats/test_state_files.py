@@ -86,6 +86,15 @@ def test_padding_counts_between_records_and_not_after_the_last_value(names):
         pass
 
 
+def test_heap_on_which_the_library_would_hang_is_refused():
+    write_odd_file()
+    data = bytearray(PATH.read_bytes())
+    data[data.index(b"GCOL") + 24] = 255
+    PATH.write_bytes(data)
+    with pytest.raises(DartError, match=r"states.nc: the file is damaged, in a heap at byte \d+"):
+        read_ensemble(LAYOUT, FILES, 4)
+
+
 def test_garbled_epoch_is_refused():
     write_odd_file(units="hours since 2020-?1-01", calendar="gregorian")
     with pytest.raises(DartError, match="is no Gregorian date"):

@@ -1,26 +1,30 @@
-"""How long a netCDF file should be, by its header. The library gives zeros for the lost part of a classic file."""
+"""Damage that the netCDF library does not report: it reads a cut classic file as zeros, and hangs on a bad heap."""
 
 import math
 import os
+import struct
 from pathlib import Path
 from typing import BinaryIO
 
 from dart_py.errors import DartError
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+_HEAP_MAGIC = b"GCOL\1\0\0\0"
+_HEAP_SEARCH_BYTES = 2**21  # the heaps of the dimensions are written before the data
 _CLASSIC_MAGICS = (b"CDF\1", b"CDF\2", b"CDF\5")
 _TYPE_SIZES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), 1))
 _MAX_NAME, _MAX_AXES = 256, 1024  # the library's own
 
 
 def require_whole(path: Path) -> None:
-    """Refuse a file that is cut short, or a classic header with counts that the library would believe."""
+    """Refuse a file that is cut short, or has counts and sizes that the library would wrongly believe."""
     with path.open("rb") as file:
         start, size, needed = file.read(64), os.fstat(file.fileno()).st_size, 0
         if start.startswith(_CLASSIC_MAGICS):
             needed = _ClassicHeader(file, path, size, start[3]).length()
         elif start.startswith(_HDF5_MAGIC):
-            needed = _hdf5_length(start)
+            if (needed := _hdf5_length(start)) <= size:
+                _require_sound_heaps(start + file.read(_HEAP_SEARCH_BYTES), path)
         elif any(magic.startswith(start) for magic in (_HDF5_MAGIC, *_CLASSIC_MAGICS)):
             needed = len(_HDF5_MAGIC)
     if size < needed:
@@ -35,8 +39,23 @@ def _hdf5_length(start: bytes) -> int:
     return int.from_bytes(start[first + 2 * width : first + 3 * width], "little")
 
 
-def _padded(size: int) -> int:
-    return -(-size // 4) * 4
+def _require_sound_heaps(data: bytes, path: Path) -> None:
+    """A global heap has no checksum, and HDF5 loops for ever if its objects' sizes do not add up."""
+    if data[14 if data[8] < 2 else 10] != 8:  # the width of a size; netCDF writes no other
+        return
+    at = 0
+    while (at := data.find(_HEAP_MAGIC, at)) >= 0:
+        end, at = at + int.from_bytes(data[at + 8 : at + 16], "little"), at + 16
+        while at + 16 <= min(end, len(data)):
+            index, size = struct.unpack_from("<H6xQ", data, at)
+            step = 16 + _padded(size, 8) if index else size  # object 0 is the free space
+            if not 0 < step <= end - at:
+                raise DartError(f"{path}: the file is damaged, in a heap at byte {at}.")
+            at += step
+
+
+def _padded(size: int, unit: int = 4) -> int:
+    return -(-size // unit) * unit
 
 
 class _ClassicHeader:
