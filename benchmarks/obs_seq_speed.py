@@ -1,7 +1,7 @@
 """CPU time and peak memory of writing and reading observation sequences, each step in a process of its own.
 
-Exits with 1 if ten times the observations cost more than 15 times as much, or if a million that are not in gzip
-take more than 5 s. Peak memory is measured on Linux only.
+Exits with 1 if ten times the observations cost more than 15 times as much, or if a million take more than 5 s.
+That last target is not set for gzip, or for turning distinct metadata into binary. Memory is measured on Linux only.
 """
 
 import argparse
@@ -23,8 +23,12 @@ import dart_py
 
 COUNTS = (20_000, 200_000, 2_000_000)
 MOST_GROWTH, MOST_SECONDS_A_MILLION = 1.5, 5.0
-FORMS = {"ASCII": ("obs_seq", False), "binary": ("obs_seq", True), "ASCII, gzip": ("obs_seq.gz", False)}
-FORMS["binary, gzip"] = "obs_seq.gz", True
+FORMS = {
+    "ASCII": ("obs_seq", False),
+    "binary": ("obs_seq", True),
+    "ASCII, gzip": ("obs_seq.gz", False),
+    "binary, gzip": ("obs_seq.gz", True),
+}
 LAYOUT = dart_py.MetadataLayout("compass", {"points": int, "ambiguous": int})
 
 

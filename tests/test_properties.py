@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -24,7 +24,7 @@ from wind_reference import DIRECTION, PAPERS_VARIANCE, Stations, blowing, compas
 PATH = Path("given")
 LAYOUT = MetadataLayout("beam", {"number": int, "angle": float})
 WHOLE = st.integers(-(2**31) + 1, 2**31 - 1)
-UNSHRUNK = [Phase.generate]  # no seed is simpler than another
+UNSHRUNK = [Phase.explicit, Phase.generate]  # no seed is simpler than another
 EXAMPLES = 80
 SEEDS = st.integers(0, 2**32)
 
@@ -211,6 +211,7 @@ def test_rotating_winds_and_directions_rotates_the_analysis(method, filter_kind,
     ],
 )
 @settings(max_examples=6, phases=UNSHRUNK)
+@example(seed=357, flavor=3, factor=2.675061122502546, by_noise=False)
 @given(seed=SEEDS, flavor=st.sampled_from([2, 3, 5]), factor=st.floats(1, 4), by_noise=st.booleans())
 def test_bounds_are_kept(distribution, first_step, upper, seed, flavor, factor, by_noise):
     generator = np.random.default_rng(seed)

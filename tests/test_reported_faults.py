@@ -25,7 +25,6 @@ from obs_seq_files import TEXT, binary_file, record
 from support import (
     CASES,
     RAW,
-    ROOT,
     analyse_lorenz,
     gaspari_cohn,
     identity_obs,

@@ -120,9 +120,9 @@ class Beta(Distribution):
 
         (a, b), quantiles = self._shapes(means, variances), self._quantiles(probits)
         values = betaincinv(a, b, quantiles)
-        # scipy may give NaN below 1e-150, where a member on the bound lies. There the series' first term will do.
+        # Below 1e-150, where a member on the bound lies, scipy may give NaN or less than 0. A first term will do there.
         with np.errstate(divide="ignore", over="ignore"):
-            return np.where(np.isnan(values), np.exp((np.log(quantiles * a) + betaln(a, b)) / a), values)
+            return np.where(values >= 0, values, np.exp((np.log(quantiles * a) + betaln(a, b)) / a))
 
 
 class Kde(Distribution):

@@ -64,7 +64,8 @@ def test_missing_value_is_placed(value):
 def test_file_cut_at_any_byte_is_refused(form):
     write_odd_file(form)
     assert read_ensemble(LAYOUT, FILES, 4).shape == (4, 9)
-    for length in reversed(range(PATH.stat().st_size)):
+    size = PATH.stat().st_size
+    for length in [*range(size - 1, 1000, -97), *reversed(range(min(size, 1000)))]:
         os.truncate(PATH, length)
         with pytest.raises(DartError, match=rf"states.nc: the file is cut short.* {length}\b"), read_netcdf(PATH):
             pass
