@@ -68,6 +68,11 @@ def _convert(values: Floats, logit: bool, back: bool) -> Floats:
     return result
 
 
+def _flushed(values: Floats) -> Floats:
+    """Values this small have a variance that underflows, so they would be inflated untransformed, and past 0."""
+    return np.where(values < 1e-150, 0.0, values)
+
+
 class LogNormal(Distribution):
     name, own_bounds = "LOG_NORMAL_DISTRIBUTION", (math.ulp(0), math.inf)
 
@@ -85,7 +90,7 @@ class Uniform(Distribution):
         return self._probits((values - self.lower) / (self.upper - self.lower))
 
     def _back(self, probits: Floats, means: Floats, variances: Floats) -> Floats:
-        return self.lower + self._quantiles(probits) * (self.upper - self.lower)
+        return self.lower + _flushed(self._quantiles(probits)) * (self.upper - self.lower)
 
 
 class Gamma(Distribution):
@@ -99,7 +104,7 @@ class Gamma(Distribution):
     def _back(self, probits: Floats, means: Floats, variances: Floats) -> Floats:
         from scipy.special import gammaincinv
 
-        return np.asarray(gammaincinv(means**2 / variances, self._quantiles(probits)) * variances / means)
+        return _flushed(gammaincinv(means**2 / variances, self._quantiles(probits)) * variances / means)
 
 
 class Beta(Distribution):
@@ -120,9 +125,9 @@ class Beta(Distribution):
 
         (a, b), quantiles = self._shapes(means, variances), self._quantiles(probits)
         values = betaincinv(a, b, quantiles)
-        # Below 1e-150, where a member on the bound lies, scipy may give NaN or less than 0. A first term will do there.
+        # scipy may give NaN below a quantile of 1e-16. There the first term of the series will do.
         with np.errstate(divide="ignore", over="ignore"):
-            return np.where(values >= 0, values, np.exp((np.log(quantiles * a) + betaln(a, b)) / a))
+            return _flushed(np.where(np.isnan(values), np.exp((np.log(quantiles * a) + betaln(a, b)) / a), values))
 
 
 class Kde(Distribution):
