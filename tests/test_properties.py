@@ -212,6 +212,7 @@ def test_rotating_winds_and_directions_rotates_the_analysis(method, filter_kind,
 )
 @settings(max_examples=6, phases=UNSHRUNK)
 @example(seed=117391492, flavor=5, factor=2.7707107346452786, by_noise=True)
+@example(seed=45, flavor=3, factor=3.681888091554244, by_noise=False)
 @example(seed=357, flavor=3, factor=2.675061122502546, by_noise=False)
 @given(seed=SEEDS, flavor=st.sampled_from([2, 3, 5]), factor=st.floats(1, 4), by_noise=st.booleans())
 def test_bounds_are_kept(distribution, first_step, upper, seed, flavor, factor, by_noise):

@@ -112,6 +112,7 @@ class Beta(Distribution):
 
     @staticmethod
     def _shapes(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        means = np.minimum(means, np.nextafter(1, 0))  # that of members at and beside 1 may round to it
         total = np.maximum(means * (1 - means) / variances - 1, 1e-3)  # a sample's variance can be beyond any beta's
         return means * total, (1 - means) * total
 
