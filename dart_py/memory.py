@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -22,6 +23,10 @@ def require_memory(needed: float, what: str, advice: str = "", *, processes_need
         if wanted > room:
             sizes = f"needs at least {wanted / 1e9:,.2f} GB of memory, and {max(room, 0) / 1e9:,.2f} GB is available"
             raise DartError(f"{what} {sizes}. {advice}".strip())
+
+
+def available_bytes() -> int:
+    return int(min(*_room_on_machine(), _room_in_process(), sys.maxsize))
 
 
 def _figures(path: str) -> dict[str, float]:

@@ -122,3 +122,11 @@ def twin_directory(folder, name, *settings, cycles):
     (folder / "input.nml").write_text(with_overrides((shipped_case(name) / "input.nml").read_text(), changes))
     make_inputs(dart_py.Namelist.from_file(folder / "input.nml"), Registry())
     dart_py.run_perfect_model_obs(folder)
+
+
+def analyse_lorenz(prior, observations, table=None, **groups):
+    """With Lorenz 96, and a QCEFF table if its text is given."""
+    if table:
+        Path("table.csv").write_text(table)
+        groups["algorithm_info"] = {"qceff_table_filename": "table.csv"}
+    return dart_py.analyse(dart_py.load_model("lorenz_96", model_size=prior.shape[1]), prior, observations, **groups)

@@ -100,13 +100,13 @@ class Inflation:
             self._add_noise(ensemble, group)
 
     def _scale(self, slices: list[slice], number: int, block: Floats, parts: list[Floats]) -> None:
-        for members in self._by_group(block):
-            with self._in_probits(members, slices[number]):
+        for group, members in enumerate(self._by_group(block)):
+            with self._in_probits(members, slices[number], group):
                 scale_anomalies(members, np.sqrt(self.mean[slices[number]]))
 
-    def _in_probits(self, members: Floats, part: slice) -> contextlib.AbstractContextManager[None]:
+    def _in_probits(self, members: Floats, part: slice, group: int) -> contextlib.AbstractContextManager[None]:
         if self._transforms and self._transforms.by_quantity:
-            return self._transforms.in_probits(members, range(part.start, part.stop))
+            return self._transforms.in_probits(members, range(part.start, part.stop), group * len(members))
         return contextlib.nullcontext()
 
     def _by_group(self, ensemble: Floats) -> Floats:
@@ -143,7 +143,7 @@ class Inflation:
         def add(number: int, block: Floats, parts: list[Floats]) -> None:
             members, factors = self._by_group(block)[group], self.mean[slices[number]]
             noise = next(values for at, values in numbered if at == number).reshape(-1, size)
-            with self._in_probits(members, slices[number]):
+            with self._in_probits(members, slices[number], group):
                 inflated = np.flatnonzero(factors > 1)
                 sizes = mean_and_spread(members)[1][inflated] * np.sqrt(factors[inflated] - 1)
                 members[:, inflated] += sizes * (noise - noise.mean(axis=1, keepdims=True)).T

@@ -262,5 +262,5 @@ def localization_in(namelist: Namelist) -> tuple[int, float]:
     if namelist.read(DartPySettings).localization == "dart":
         return function, 1.0
     if function != GASPARI_COHN:
-        log.info("Without effect on results: select_localization, since &dart_py_nml localization is 'gaussian'.")
+        namelist.note_idle("select_localization", "&dart_py_nml localization is 'gaussian'")
     return GAUSSIAN, GAUSSIAN_RADII_A_CUTOFF

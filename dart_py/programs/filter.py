@@ -86,7 +86,7 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
         namelist.read(group)
     inflation_keys = [key for key in namelist.keys_given(settings.group_name) if key.startswith("inf_")]
     if not any(settings.inf_flavor) and set(inflation_keys) - {"inf_flavor"}:
-        log.info("Without effect on results: the other inf_* keys, since inf_flavor is 0.")
+        namelist.note_idle("the other inf_* keys", "inf_flavor is 0")
     for section in (INFLATION, STATE, EXTENDED_STATE):
         Transforms(namelist, section)
     return settings

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.clamping import clamp_to_bounds
 from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.random_numbers import DartRandom, perturbed_ensemble
 from dart_py.assimilation.shared_ensemble import own_rows, ranks_of, share_out
@@ -51,6 +52,7 @@ def start_from_members(filter_kind: FilterKind, inputs: InputFiles, sequence: Ob
         log.info("Member files hold one time, so each stage's files will be those of its last output time.")
     require_room(filter_kind, windows, ranks)
     gaps = Gaps(model, share_out(ranks, _read_members(model, settings, inputs, ranks.part_of(settings.ens_size))))
+    clamp_to_bounds(namelist, model, gaps.ensemble)
     if filter_kind.assimilates and not (filter_kind.takes_period or filter_kind.draws_model_error or model.stochastic):
         _warn_if_all_the_same(gaps.ensemble)
     if model.masked is not None and not model.heeds_masked and not settings.async_ and windows[-1].time > time:
@@ -61,8 +63,8 @@ def start_from_members(filter_kind: FilterKind, inputs: InputFiles, sequence: Ob
 def start_offline(filter_kind: FilterKind, inputs: InputFiles, sequence: ObsSequence, ranks: Ranks) -> Start:
     """For a filter kind that reads the states at all times itself. Each observation is taken at its own time."""
     namelist, model = filter_kind.namelist, filter_kind.model
-    if idle := [key for key in namelist.keys_given("filter_nml") if key.startswith(_KEYS_FOR_CYCLING)]:
-        log.info(f"Without effect on results: {', '.join(idle)}, since {filter_kind.name} only reads states.")
+    idle = (key for key in namelist.keys_given("filter_nml") if key.startswith(_KEYS_FOR_CYCLING))
+    namelist.note_idle(idle, f"{filter_kind.name} only reads states")
     settings, time = dataclasses.replace(namelist.read(FilterSettings), stages_to_write=()), int(sequence.times.min())
     require_room(filter_kind, windows := plan_windows(sequence, time, 1), ranks)
     # What is missing differs from one time to the next, so nothing is masked.

@@ -155,8 +155,7 @@ class SequenceFiles:
         self.sequence = in_form(self.sequence, self._binary, table.layouts)
 
     def write(self, sequence: ObsSequence, draft: Path) -> None:
-        name = self.output
         try:
-            write_draft(sequence, draft, self._binary)
+            write_draft(sequence, draft, self._binary, self.output)
         except OSError as problem:
-            raise DartError(f"{name}: cannot write this output: {problem.strerror}.") from problem
+            raise DartError(f"{self.output}: cannot write this output: {problem.strerror}.") from problem

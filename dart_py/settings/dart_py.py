@@ -11,6 +11,9 @@ class DartPySettings(NamelistGroup, name="dart_py_nml"):
         "`dart` is the function of select_localization. With `gaussian`, each cutoff is a standard deviation.",
         choices=("dart", "gaussian"),
     )
+    clamp_to_bounds: bool = key(
+        False, "Move values of the input members that are beyond the QCEFF table's bounds to them."
+    )
     plugins: tuple[str, ...] = key((), "Python files to load as plugins.")
     checkpoint_seconds: float = key(
         10.0, "The least time between checkpoints; they are rarer if they are costly. If 0, none.", minimum=0

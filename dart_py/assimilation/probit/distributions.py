@@ -63,6 +63,11 @@ class Distribution:
         return np.minimum(quantiles, GREATEST_QUANTILE)
 
 
+def _flushed(values: Floats) -> Floats:
+    """Values this small have a variance that underflows, so they would be inflated untransformed, and past 0."""
+    return np.where(values < 1e-150, 0.0, values)
+
+
 class LogNormal(Distribution):
     name, own_bounds = "LOG_NORMAL_DISTRIBUTION", (math.ulp(0), math.inf)
 
@@ -80,7 +85,7 @@ class Uniform(Distribution):
         return self._probits((values - self.lower) / (self.upper - self.lower))
 
     def _back(self, probits: Floats, means: Floats, variances: Floats) -> Floats:
-        return self.lower + self._quantiles(probits) * (self.upper - self.lower)
+        return self.lower + _flushed(self._quantiles(probits)) * (self.upper - self.lower)
 
 
 class Gamma(Distribution):
@@ -94,7 +99,7 @@ class Gamma(Distribution):
     def _back(self, probits: Floats, means: Floats, variances: Floats) -> Floats:
         from scipy.special import gammaincinv
 
-        return np.asarray(gammaincinv(means**2 / variances, self._quantiles(probits)) * variances / means)
+        return _flushed(gammaincinv(means**2 / variances, self._quantiles(probits)) * variances / means)
 
 
 class Beta(Distribution):
@@ -102,6 +107,7 @@ class Beta(Distribution):
 
     @staticmethod
     def _shapes(means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        means = np.minimum(means, np.nextafter(1, 0))  # that of members at and beside 1 may round to it
         total = np.maximum(means * (1 - means) / variances - 1, 1e-3)  # a sample's variance can be beyond any beta's
         return means * total, (1 - means) * total
 
@@ -111,9 +117,13 @@ class Beta(Distribution):
         return self._probits(betainc(*self._shapes(means, variances), values))
 
     def _back(self, probits: Floats, means: Floats, variances: Floats) -> Floats:
-        from scipy.special import betaincinv
+        from scipy.special import betaincinv, betaln
 
-        return np.asarray(betaincinv(*self._shapes(means, variances), self._quantiles(probits)))
+        (a, b), quantiles = self._shapes(means, variances), self._quantiles(probits)
+        values = betaincinv(a, b, quantiles)
+        # scipy may give NaN below a quantile of 1e-16. There the first term of the series will do.
+        with np.errstate(divide="ignore", over="ignore"):
+            return _flushed(np.where(np.isnan(values), np.exp((np.log(quantiles * a) + betaln(a, b)) / a), values))
 
 
 class Kde(Distribution):

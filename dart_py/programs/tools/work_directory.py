@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import logging
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
@@ -61,7 +62,7 @@ class WorkDirectory:
             raise error(list_key, f"{listing} is empty") if listing else error(names_key, "no file is named")
         paths = [Path(name) for name in names]
         if len(set(paths)) < len(paths):
-            log.warning(f"{max(paths, key=paths.count)} is named more than once, and so counts more than once.")
+            log.warning(f"{Counter(paths).most_common(1)[0][0]} is named more than once, and so counts more than once.")
         return paths
 
     def warn_of_unknown_types(self, key: str, names: Iterable[str], in_files: Collection[str]) -> None:
@@ -81,7 +82,7 @@ class WorkDirectory:
         layouts = {name: layout for kind in self.kinds for name, layout in kind.metadata.items()}
         sequence = in_form(sequence, self.writes_binary, layouts)
         with self.outputs(inputs) as outputs:
-            write_draft(sequence, outputs.draft(path), self.writes_binary)
+            write_draft(sequence, outputs.draft(path), self.writes_binary, path)
         log.info(f"Wrote {len(sequence)} observations to {path}.")
 
     @functools.cached_property
