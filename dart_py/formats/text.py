@@ -1,21 +1,45 @@
 """Reading the text files that users edit, whichever editor saved them."""
 
 import codecs
+import gzip
 import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from dart_py.errors import DartError
 
+_GZIP_MAGIC = b"\x1f\x8b"
 _FORTRAN_REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[edq]([+-]?\d+)|([+-]\d+))?", re.I | re.A)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)", re.I)
 
 
-def read_bytes(path: Path, what: str) -> bytes:
-    """The file's contents. `what` says in a message what the file is for."""
+@contextmanager
+def open_bytes(path: Path, what: str) -> Iterator[BinaryIO]:
+    """The file, open for reading, and decompressed if it is gzip. `what` says in a message what the file is for.
+
+    Any OSError within the block is laid to this file, so do nothing there but read it.
+    """
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            if file.peek(2).startswith(_GZIP_MAGIC):
+                with gzip.GzipFile(fileobj=file) as expanded:
+                    yield cast(BinaryIO, expanded)
+            else:
+                yield file
+    except EOFError as problem:
+        raise DartError(f"{path}: cannot read {what}: the gzip file is cut short.") from problem
+    except (gzip.BadGzipFile, zlib.error) as problem:
+        raise DartError(f"{path}: cannot read {what}: the gzip file is damaged ({problem}).") from problem
     except OSError as problem:
         raise DartError(f"{path}: cannot read {what}: {problem.strerror}.") from problem
+
+
+def read_bytes(path: Path, what: str) -> bytes:
+    with open_bytes(path, what) as file:
+        return file.read()
 
 
 def decode(data: bytes) -> str:
