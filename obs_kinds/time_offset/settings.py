@@ -21,6 +21,9 @@ class TimeOffsetSettings(NamelistGroup, name="time_offset_nml"):
         "time", "What the reports that share an offset have in common.", choices=("time", "location", "platform")
     )
     platform_column: str = key("platform", "For `platform`: the name of the copy or QC column with the platforms' ids.")
+    uncertain_column: str = key(
+        "", "The name of a copy or QC column that is 0 for the reports whose times are known. They get no offset."
+    )
     mask_distance: float = key(
         0.25,
         "For `linear`: reports this near have no say in a report's shift. In the units of cutoff; none if negative.",

@@ -82,6 +82,7 @@ class Window:
         self._member_weights, self._mean_weights = np.zeros((2, *track.means.shape))
         self._added, self._shifts = np.zeros(len(variances)), np.zeros(self._anomalies_now.shape)
         self._has_shifts = False
+        self._uncertain = _joined([self._marks(each.observations) for each in own])
 
     def unlikeness(self) -> str:
         """How the forecast at the window's time differs from the prior, if by more than inflation would explain."""
@@ -106,11 +107,13 @@ class Window:
             labels = _joined([self._platforms(each.observations) for each in self._recordings.values()])[:, None]
         else:
             labels = self._reported[:, None]
-        if (labels == labels[0]).all():
+        if self._uncertain.all() and (labels == labels[0]).all():
             yield _label(labels[0]), slice(None)
             return
-        distinct, numbers = np.unique(labels, axis=0, return_inverse=True)
-        order = np.argsort(numbers.ravel(), kind="stable")
+        if not len(marked := np.flatnonzero(self._uncertain)):
+            return
+        distinct, numbers = np.unique(labels[marked], axis=0, return_inverse=True)
+        order = marked[np.argsort(numbers.ravel(), kind="stable")]
         yield from zip(
             map(_label, distinct), np.split(order, np.cumsum(np.bincount(numbers.ravel()))[:-1]), strict=True
         )
@@ -121,6 +124,14 @@ class Window:
         except DartError as problem:
             raise DartError(f"{problem} group_by = 'platform' needs it: see platform_column.") from problem
         return np.where(np.isfinite(ids) & (ids != MISSING), ids, MISSING - observations.keys)  # the unknown are alone
+
+    def _marks(self, observations: Observations) -> Bools:
+        """Which have uncertain times. The rest join no group, and so are left as they are."""
+        name = self._settings.uncertain_column
+        try:
+            return observations.column(name) != 0 if name else np.ones(len(observations), dtype=bool)
+        except DartError as problem:
+            raise DartError(f"{problem} uncertain_column names it.") from problem
 
     def moved(self, group: Group) -> Floats:
         """The change in the mean from the window's time to the middle one of a group's offsets."""
@@ -141,6 +152,7 @@ class Window:
         mean_weights = weights + self._mean_weights
         expected = blend(weights, track.anomalies)
         expected = expected * inflation if inflated else expected + self._anomalies_then - self._anomalies_now
+        expected *= self._uncertain
         expected += np.einsum("tr,tr->r", mean_weights, track.means)
         found = {}
         for (name, recording), own, rows in zip(self._recordings.items(), self._parts, self._rows, strict=True):
@@ -158,7 +170,7 @@ class Window:
                 rows,
                 self._added[own],
                 shifts,
-                recording.failed,
+                recording.failed & self._uncertain[own],
             )
         return found
 
