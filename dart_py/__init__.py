@@ -4,6 +4,7 @@ from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.assimilation.perturbations import perturb_forcing
 from dart_py.assimilation.quality_control import DartQC
 from dart_py.compiled import kernel
+from dart_py.contracts.conversion import Conversion
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, Period, WindowPriors
 from dart_py.contracts.first_step import FirstStep
@@ -12,6 +13,7 @@ from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.contracts.linear import Linear
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import GaussianForm, ObsKind
+from dart_py.contracts.obs_reader import ObsReader
 from dart_py.contracts.observations import Observations
 from dart_py.contracts.wrapping_kind import WrappingKind
 from dart_py.errors import DartError, NotProvidedError, PluginError
@@ -22,13 +24,14 @@ from dart_py.formats.obs_seq import MetadataLayout, ObsSequence, read_obs_seq
 from dart_py.formats.packing import read_floats
 from dart_py.formats.state_layout import FileRole, StateLayout, StateVariable
 from dart_py.formats.state_series import StateSeries
-from dart_py.formats.text import read_file_list
+from dart_py.formats.text import open_bytes, read_file_list
 from dart_py.formats.time_axis import read_time, write_time
 from dart_py.formats.times import from_date, to_date
 from dart_py.geometry.localization import localization_weights
 from dart_py.geometry.space import Geometry
 from dart_py.geometry.sphere import Sphere, Vertical
 from dart_py.hookspecs import hookimpl
+from dart_py.programs.convert import convert
 from dart_py.programs.filter import FilterResult, run_filter
 from dart_py.programs.in_memory import analyse, load_model
 from dart_py.programs.perfect_model_obs import run_perfect_model_obs
@@ -40,6 +43,7 @@ __all__ = [
     "AdaptiveInflation",
     "Batch",
     "Bools",
+    "Conversion",
     "DartError",
     "DartQC",
     "Expected",
@@ -60,6 +64,7 @@ __all__ = [
     "NamelistGroup",
     "NotProvidedError",
     "ObsKind",
+    "ObsReader",
     "ObsSequence",
     "Observations",
     "Period",
@@ -72,12 +77,14 @@ __all__ = [
     "WindowPriors",
     "WrappingKind",
     "analyse",
+    "convert",
     "from_date",
     "hookimpl",
     "kernel",
     "key",
     "load_model",
     "localization_weights",
+    "open_bytes",
     "perturb_forcing",
     "read_file_list",
     "read_floats",

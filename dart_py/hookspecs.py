@@ -11,6 +11,7 @@ from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_reader import ObsReader
 
 PROJECT = "dart_py"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -38,4 +39,10 @@ def dart_py_filter_kinds() -> Iterable[type[FilterKind]]:
 @hookspec
 def dart_py_first_steps() -> Iterable[type[FirstStep]]:
     """The classes that the QCEFF table may name as a `filter_kind`."""
+    return ()
+
+
+@hookspec
+def dart_py_obs_readers() -> Iterable[type[ObsReader]]:
+    """The classes that `dart-py convert` may name as its FORMAT."""
     return ()

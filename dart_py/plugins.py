@@ -18,6 +18,7 @@ from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_reader import ObsReader
 from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, PluginError, nearest, suggestion
 from dart_py.formats.namelist import Namelist
@@ -32,6 +33,7 @@ _HOOKS: dict[str, type[Plugin]] = {
     "dart_py_obs_kinds": ObsKind,
     "dart_py_filter_kinds": FilterKind,
     "dart_py_first_steps": FirstStep,
+    "dart_py_obs_readers": ObsReader,
 }
 _TYPE_NAME = re.compile(f"[A-Z0-9_]{{1,{NAME_LENGTH}}}")
 

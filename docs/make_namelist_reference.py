@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from dart_py.contracts.obs_reader import ObsReader
 from dart_py.formats.namelist_group import Key, NamelistGroup, keys_of, spell
 from dart_py.plugins import Registry
 from dart_py.programs.catalogue import ABSENT
@@ -55,6 +56,7 @@ def section(group: type[NamelistGroup], owner: str = "") -> str:
 def page() -> str:
     ours = (DartPySettings, TwinExperimentSettings, FilterSettings, PerfectModelObsSettings)
     built_in = [entry.plugin for entry in Registry().entries if " in dart-py-da " in entry.origin]
+    built_in = [plugin for plugin in built_in if not issubclass(plugin, ObsReader)]  # their keys are options
     owners = {plugin.settings_group: plugin.name for plugin in built_in if plugin.settings_group}
     sections = [
         *map(section, ours),

@@ -9,14 +9,14 @@ from dart_py import Bools, Expected, Floats, Linear, MetadataLayout, Observation
 _U, _V = "QTY_U_CURRENT_COMPONENT", "QTY_V_CURRENT_COMPONENT"
 _RADIAL = "HFRADAR_RADIAL_VELOCITY"
 # No current is this fast in m/s. Radars' own files are in cm/s.
-_FASTEST = 15.0
+FASTEST = 15.0
 
 
 class _RadarKind(ObsKind):
     def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
         yield (
-            np.abs(observations.values) > _FASTEST,
-            f"it is over {_FASTEST:g} m/s. Is it in cm/s, or a code for missing",
+            np.abs(observations.values) > FASTEST,
+            f"it is over {FASTEST:g} m/s. Is it in cm/s, or a code for missing",
         )
 
 

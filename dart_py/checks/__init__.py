@@ -9,10 +9,12 @@ from dart_py.checks.model_checks import model_checks
 from dart_py.checks.obs_checks import obs_checks
 from dart_py.checks.outcomes import Check, Outcome, attempt
 from dart_py.checks.probe_model import ProbeModel
+from dart_py.checks.reader_checks import reader_checks
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_reader import ObsReader
 from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.namelist import Namelist
@@ -53,8 +55,13 @@ def check(
                 checks.extend(obs_checks(plugin, registry, namelist, build(model or ProbeModel)))
             elif issubclass(plugin, FirstStep):
                 checks.extend(first_step_checks(plugin, namelist))
+            elif issubclass(plugin, ObsReader):
+                if model:
+                    raise DartError("a reader is checked with no model")
+                checks.extend(reader_checks(plugin(), registry, Path(folder)))
             elif issubclass(plugin, FilterKind):
                 checks.extend(filter_checks(plugin, namelist, build(model or ProbeModel)))
 
-        first = attempt(Check("is set up from its namelist", set_up, optional=False))
+        source = "options" if issubclass(plugin, ObsReader) else "namelist"
+        first = attempt(Check(f"is set up from its {source}", set_up, optional=False))
         return [first, *map(attempt, checks)]

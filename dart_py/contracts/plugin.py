@@ -1,4 +1,4 @@
-"""What the three sorts of plugin share."""
+"""What the sorts of plugin share."""
 
 import functools
 from collections.abc import Callable, Mapping

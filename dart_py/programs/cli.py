@@ -125,6 +125,21 @@ def perturb_forcing_command(
         perturb_files(files, out, list(dict.fromkeys(names)), members, alpha, seed, mean=perturb_mean)
 
 
+# Without a help option: the reader's own command answers that.
+@main.command("convert", add_help_option=False, context_settings={"ignore_unknown_options": True})
+@click.argument("words", nargs=-1, type=click.UNPROCESSED, metavar="FORMAT FILE... -o OBS_SEQ")
+@_plugin_files
+@click.pass_context
+def convert_command(context: click.Context, words: tuple[str, ...], files: tuple[Path, ...]) -> None:
+    """Turn files of observations into an observation sequence.
+
+    `dart-py convert FORMAT --help` lists that format's options.
+    """
+    from dart_py.programs.convert_command import run_convert
+
+    run_convert(context, words, files)
+
+
 @main.command("plugins")
 @_plugin_files
 def plugins_command(files: tuple[Path, ...]) -> None:

@@ -7,6 +7,7 @@ from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_reader import ObsReader
 from dart_py.formats.namelist import Namelist
 from dart_py.plugins import Registry
 from dart_py.programs.preparation import NAMELIST_NAME
@@ -23,7 +24,7 @@ def local_registry(files: Iterable[Path]) -> Registry:
 
 def describe_plugins(registry: Registry) -> Iterator[str]:
     width = max((len(entry.plugin.name) for entry in registry.entries), default=0)
-    for sort in (ModelInterface, ObsKind, FilterKind, FirstStep):
+    for sort in (ModelInterface, ObsKind, FilterKind, FirstStep, ObsReader):
         yield f"{sort.sort.capitalize()}s"
         for plugin, origin in registry.entries:
             if issubclass(plugin, sort):

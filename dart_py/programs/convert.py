@@ -1,0 +1,159 @@
+"""`dart-py convert`: other people's files of observations, as one observation sequence."""
+
+import dataclasses
+import logging
+import os
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dart_py.arrays import MISSING
+from dart_py.contracts.conversion import Conversion
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_reader import ObsReader, read_checked
+from dart_py.contracts.plugin import Plugin
+from dart_py.errors import DartError, PluginError, suggestion
+from dart_py.formats.obs_seq import ObsSequence
+from dart_py.formats.obs_seq.merging import merged
+from dart_py.formats.obs_seq.writing import in_form, write_draft
+from dart_py.formats.outputs import Outputs
+from dart_py.plugins import Registry, explain
+
+log = logging.getLogger(__name__)
+
+_Name = str | os.PathLike[str]
+
+
+def convert(
+    format: str,
+    files: _Name | Iterable[_Name],
+    output: _Name | None = None,
+    *,
+    only: str | Iterable[str] = (),
+    binary: bool = False,
+    plugins: Iterable[_Name | type[Plugin]] = (),
+    **options: Any,
+) -> Conversion:
+    """Read files with the reader named `format`, and write their observations to `output`, if that is given.
+
+    `only` lists the types to keep. `plugins` are classes or files besides those installed. Other keywords are the
+    reader's options, with a list for one that the command takes several times.
+    """
+    if isinstance(plugins, str | os.PathLike | type):
+        raise DartError("plugins must be a list of classes or files.")
+    if binary and output is None:
+        raise DartError("binary is the form of the output, and no output is named.")
+    registry = Registry(each if isinstance(each, type) else Path(each) for each in plugins).require_sound()
+    return convert_files(
+        registry,
+        registry.find(ObsReader, format),
+        [Path(name) for name in ([files] if isinstance(files, str | os.PathLike) else files)],
+        None if output is None else Path(output),
+        options,
+        only=[only] if isinstance(only, str) else list(only),
+        binary=binary,
+    )
+
+
+def convert_files(
+    registry: Registry,
+    reader_class: type[ObsReader],
+    paths: Sequence[Path],
+    output: Path | None,
+    options: Mapping[str, Any],
+    *,
+    only: Sequence[str],
+    binary: bool,
+) -> Conversion:
+    reader = reader_class(options)
+    _require_distinct(paths)
+    plugin_files = (Path(entry.origin) for entry in registry.entries)
+    with Outputs(keep=[*paths, *_files_named(reader), *plugin_files]) as outputs:
+        draft = outputs.draft(output) if output else None
+        result = _joined([_read(reader, path) for path in paths])
+        if not len(result.sequence):
+            source = paths[0] if len(paths) == 1 else f"The {len(paths)} files"
+            raise DartError(f"{source}: there is no observation to write.\n{result.summary()}")
+        if only:
+            result = _with_only(result, [name.upper() for name in only])
+        if draft:
+            layouts = {name: layout for kind in registry.of_sort(ObsKind) for name, layout in kind.metadata.items()}
+            write_draft(in_form(result.sequence, binary, layouts), draft, binary)
+    log.info(result.summary())
+    if output:
+        log.info(f"Wrote {len(result.sequence)} observations to {output}.")
+    return result
+
+
+def _require_distinct(paths: Sequence[Path]) -> None:
+    if not paths:
+        raise DartError("There is no file to convert.")
+    seen = set()
+    for path in paths:
+        if (real := os.path.realpath(path)) in seen:
+            raise DartError(f"{path}: this file is named twice, so each of its reports would count twice.")
+        seen.add(real)
+
+
+def _files_named(reader: ObsReader) -> Iterator[Path]:
+    """An option may name one more input, such as a table of stations."""
+    for key in reader.option_keys().values():
+        given = getattr(reader.settings, key.attribute)
+        for value in given if isinstance(given, tuple) else [given]:
+            if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 - Path raises for overlong text
+                yield Path(value)
+
+
+def _read(reader: ObsReader, path: Path) -> Conversion:
+    if not path.exists():
+        raise DartError(f"{path}: there is no such file.")
+    try:
+        result = read_checked(reader, path)
+    except (DartError, MemoryError):
+        raise
+    except Exception as problem:
+        raise PluginError(f"{path}: the reader {reader.name} failed: {explain(problem)}.") from problem
+    return dataclasses.replace(result, sequence=dataclasses.replace(result.sequence, source=str(path)))
+
+
+def _joined(parts: Sequence[Conversion]) -> Conversion:
+    dropped, notes = Counter[str](), Counter[str]()
+    places: dict[str, str] = {}
+    for part in parts:
+        dropped.update(part.dropped)
+        notes.update(part.notes)
+        places = {**part.places, **places}
+    sequences = [part.sequence for part in parts if len(part.sequence)] or [parts[0].sequence]
+    qc_names = tuple(dict.fromkeys(name for sequence in sequences for name in sequence.qc_names))
+    for other in sequences:
+        if other.copy_names != sequences[0].copy_names:
+            raise DartError(f"{other.source}: its copies are not those of {sequences[0].source}. Convert them apart.")
+    sequence = _renumbered(merged([_with_qc_columns(sequence, qc_names) for sequence in sequences]))
+    return Conversion(sequence, sum(part.read for part in parts), dict(+dropped), dict(+notes), places)
+
+
+def _with_qc_columns(sequence: ObsSequence, names: tuple[str, ...]) -> ObsSequence:
+    if sequence.qc_names == names:
+        return sequence
+    qc = np.full((len(sequence), len(names)), MISSING)
+    qc[:, [names.index(name) for name in sequence.qc_names]] = sequence.qc
+    return dataclasses.replace(sequence, qc_names=names, qc=qc)
+
+
+def _renumbered(sequence: ObsSequence) -> ObsSequence:
+    return dataclasses.replace(sequence, keys=np.arange(1, len(sequence) + 1))
+
+
+def _with_only(result: Conversion, names: Sequence[str]) -> Conversion:
+    """The other types leave the header too, where Fortran DART would stop at one that it lacks."""
+    sequence, found = result.sequence, list(result.sequence.type_names.values())
+    for name in names:
+        if name not in found:
+            raise DartError(f"--only: the files give no {name}, but {', '.join(found)}.{suggestion(name, found)}")
+    type_names = {number: name for number, name in sequence.type_names.items() if name in names}
+    chosen = dataclasses.replace(sequence[np.isin(sequence.kinds, list(type_names))], type_names=type_names)
+    others = {"observations left out by --only": len(sequence) - len(chosen)}
+    return dataclasses.replace(result, sequence=_renumbered(chosen), notes={**result.notes, **others})

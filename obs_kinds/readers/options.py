@@ -1,0 +1,78 @@
+"""The readers' options."""
+
+from collections.abc import Iterator
+
+from dart_py import NamelistGroup, key
+
+PRESSURE_TYPES = {
+    "MARINE_SFC": "MARINE_SFC_PRESSURE",
+    "LAND_SFC": "LAND_SFC_PRESSURE",
+    **{platform: f"{platform}_SURFACE_PRESSURE" for platform in ("SHIP", "BUOY", "SYNOP", "METAR", "MESONET")},
+}
+
+
+class SurfaceOptions(NamelistGroup):
+    direction_error: float = key(
+        -1.0,
+        "The standard deviation of a direction's error before any rounding to a compass, in degrees. "
+        "Default: 4.6 for a compass, and else 10.",
+        maximum=360,
+    )
+    speed_error: float = key(2.0, "The standard deviation of a speed's error, in m/s.", above=0, maximum=100)
+    pressure_error: float = key(2.0, "The standard deviation of a pressure's error, in hPa.", above=0, maximum=50)
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        if self.direction_error < 0 and self.direction_error != -1:
+            yield "direction_error", "it cannot be negative"
+
+
+class RadarOptions(NamelistGroup):
+    error: float = key(
+        0.05, "The standard deviation, in m/s, of the error beyond that which the file states.", above=0, maximum=2
+    )
+    stated_errors: bool = key(True, "Whether to add the variance of the error that the file states for each vector.")
+    accept_flags: int = key(0, "The sum of the VFLG bits that are no reason to drop a vector.", minimum=0)
+
+
+class TableOptions(SurfaceOptions):
+    platform: str = key("MARINE_SFC", "The start of the types' names.", choices=tuple(PRESSURE_TYPES))
+    column: tuple[str, ...] = key(
+        (),
+        "ROLE=NAME says which column has a role, and ROLE= that none has. The roles are station, latitude, longitude, "
+        "elevation, datetime, date, time, year, month, day, hour, minute, second, zone, direction, speed, "
+        "speed_units, pressure, sea_level_pressure and station_pressure.",
+    )
+    header: str = key("", "For a table with no header: its columns' names, with commas between them.")
+    position: tuple[str, ...] = key(
+        (), "STATION=LAT,LON in degrees north and east, and perhaps a third number: the elevation in m. Or LAT,LON."
+    )
+    positions: str = key("", "A table of the stations, with their latitudes, longitudes and any elevations.")
+    time: str = key("", "The time of all the reports, if the table has none: 1953-01-31T18:00.")
+    time_zone: str = key("", "For times that name none: +05:30, or America/New_York. Default: UTC.")
+    date_order: str = key("", "For dates such as 01/02/2024.", choices=("", "dmy", "mdy", "ymd"))
+    century: int = key(0, "What to add to years of two digits, such as 1900. Default: none.", minimum=0, maximum=9900)
+    time_format: str = key("", "For other dates: a pattern as for Python's strptime, or unix, unix-ms or excel.")
+    speed_units: str = key("", "If the table names none: m/s, knots, mph, km/h, cm/s, ft/s or beaufort.")
+    pressure_units: str = key("", "If the table names none: hPa, Pa, kPa, inHg or mmHg. Default: by their size.")
+    direction_units: str = key(
+        "", "If the table names none: degrees, radians, tens (of degrees) or points (of 32). Default: degrees."
+    )
+    compass: int = key(
+        -1, "The compass's points, or 0 for none. Default: 0 for numbers; for names, 8, 16 or 32.", minimum=-1
+    )
+    toward: bool = key(False, "The directions are those toward which the wind blows.")
+    missing: tuple[str, ...] = key((), "One more mark of a missing value.")
+    separator: str = key("", "One character, or tab, or space. Default: found from the header.")
+    decimal: str = key("", "The decimal mark, for numbers such as 1,013.", choices=("", "point", "comma"))
+    encoding: str = key("", "Such as cp1251. Default: by a byte-order mark, or else UTF-8, or else Windows-1252.")
+
+    def conflicts(self) -> Iterator[tuple[str, str]]:
+        yield from super().conflicts()
+        if self.compass == 1 or self.compass > 3600:
+            yield "compass", "a compass has from 2 to 3600 points; 0 means none"
+        if self.century % 100:
+            yield "century", "it must be a whole hundred, such as 1900"
+        if self.time_format and self.date_order:
+            yield "time_format", "it leaves --date-order nothing to do"
+        if self.position and self.positions:
+            yield "positions", "give this or --position, not both"

@@ -1,0 +1,94 @@
+"""From reports of wind and pressure to observations: what ships' logs and tables share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dart_py import Bools, Conversion, Floats, from_date, to_date
+from obs_kinds.readers.compass import Directions
+from obs_kinds.readers.options import PRESSURE_TYPES, SurfaceOptions
+from obs_kinds.readers.sequences import PLATFORM, UNCERTAIN_TIME, Variable, drop_unplaced, surface_sequence
+from obs_kinds.readers.tally import Tally
+from obs_kinds.wind.compass import COMPASS
+from obs_kinds.wind.components import DIRECTION, SPEED
+
+DAY = 86400
+_FASTEST = 90.0  # m/s: above any sustained wind measured at the surface, and below the code 99
+_SEA_LEVEL_PRESSURES = (85_000.0, 110_000.0)  # Pa: round the records, which are 870 and 1084 hPa
+SCALE_HEIGHT = 8000.0  # m
+_COMPASS_VARIANCE = 11.25**2 / 6  # Grooms (2023): triangular, up to one point of 32
+_CONTINUOUS_VARIANCE = 10.0**2
+_DAY_ZERO = np.datetime64(to_date(0), "D")
+_END_OF_TIME = from_date(to_date(0).replace(year=9999))
+
+
+class SurfaceReports(NamedTuple):
+    """A column for each, with NaN where a report has no value."""
+
+    longitudes: Floats
+    latitudes: Floats
+    elevations: Floats
+    times: Floats
+    """Seconds since day 0. For a report with no hour, the start of its date."""
+    hourless: Bools
+    doubtful_times: Bools
+    """Given, but only nominal."""
+    platforms: Floats
+    directions: Directions
+    speeds: Floats
+    """In m/s."""
+    pressures: Floats
+    """In Pa."""
+    pressure_elevations: Floats
+    """0 for pressures at sea level."""
+
+
+def day_numbers(years: Floats, months: Floats, days: Floats) -> Floats:
+    """Gregorian days since day 0. NaN where there is no such date."""
+    valid = (years >= 1) & (years <= 9999) & (months >= 1) & (months <= 12) & (days >= 1) & (days <= 31)
+    valid &= (years == np.floor(years)) & (months == np.floor(months)) & (days == np.floor(days))
+    month = np.where(valid, (years - 1970) * 12 + months - 1, 0).astype(np.int64).astype("datetime64[M]")
+    dates = month.astype("datetime64[D]") + np.where(valid, days - 1, 0).astype("timedelta64[D]")
+    return np.where(valid & (dates.astype("datetime64[M]") == month), (dates - _DAY_ZERO).astype(np.int64), np.nan)
+
+
+def to_observations(reports: SurfaceReports, tally: Tally, platform: str, options: SurfaceOptions) -> Conversion:
+    drop_unplaced(tally, reports.longitudes, reports.latitudes)
+    east = 180 - (180 - np.where(tally.kept, reports.longitudes, 0)) % 360
+    times = np.rint(reports.times + reports.hourless * (DAY / 2 - east * DAY / 360))
+    tally.drop(np.isnan(times), "no date")
+    tally.drop((times < 0) | (times >= _END_OF_TIME), "a date outside the years 1601 to 9998")
+    speeds = _within(reports.speeds, 0, _FASTEST, tally, f"speeds left out: negative, or over {_FASTEST:g} m/s")
+    low, high = np.multiply.outer(_SEA_LEVEL_PRESSURES, np.exp(-reports.pressure_elevations / SCALE_HEIGHT))
+    pressures = _within(reports.pressures, low, high, tally, "pressures left out: impossibly low or high")
+    directions = reports.directions
+    tally.drop(np.isnan(directions.degrees) & np.isnan(speeds) & np.isnan(pressures), "no direction, speed or pressure")
+    tally.note(reports.hourless, "reports with no hour: put at local noon, and marked as uncertain in time")
+    tally.note(reports.doubtful_times & ~reports.hourless, "reports with a nominal hour: marked as uncertain in time")
+    tally.note(~np.isnan(directions.degrees) & np.isnan(speeds), "directions with no speed")
+    variables = [
+        _direction_variable(platform + DIRECTION, reports, tally, options.direction_error),
+        Variable(platform + SPEED, speeds, options.speed_error**2, reports.elevations),
+        Variable(PRESSURE_TYPES[platform], pressures, (100 * options.pressure_error) ** 2, reports.pressure_elevations),
+    ]
+    qc = {PLATFORM: reports.platforms, UNCERTAIN_TIME: reports.hourless | reports.doubtful_times}
+    seconds = np.where(tally.kept, times, 0).astype(np.int64)
+    return tally.conversion(surface_sequence(variables, tally.kept, reports.longitudes, reports.latitudes, seconds, qc))
+
+
+def _within(values: Floats, low: Floats | float, high: Floats | float, tally: Tally, note: str) -> Floats:
+    outside = (values < low) | (values > high)
+    tally.note(outside, note)
+    return np.where(outside, np.nan, values)
+
+
+def _direction_variable(name: str, reports: SurfaceReports, tally: Tally, error: float) -> Variable:
+    degrees, points, hidden = reports.directions
+    variances = error**2 if error >= 0 else np.where(points > 0, _COMPASS_VARIANCE, _CONTINUOUS_VARIANCE)
+    rounding = np.where(hidden > 0, (360 / np.maximum(hidden, 1)) ** 2 / 12, 0)
+    metadata = np.full(len(points), None)
+    for size in np.flatnonzero(np.bincount(points)).tolist():
+        rows = (points == size) & ~np.isnan(degrees)
+        metadata[rows] = COMPASS.format(points=size, ambiguous=0)
+        tally.note(rows, f"directions on a compass of {size} points" if size else "continuous directions")
+    return Variable(name, degrees, variances + rounding, reports.elevations, metadata)

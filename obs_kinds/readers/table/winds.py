@@ -1,0 +1,144 @@
+"""A table's speeds and directions."""
+
+import math
+import re
+
+import numpy as np
+
+from dart_py import DartError, Floats
+from obs_kinds.readers.compass import TENS_OF_DEGREES, WHOLE_DEGREES, Directions, on_compass, settle_compass
+from obs_kinds.readers.lines import shown
+from obs_kinds.readers.options import TableOptions
+from obs_kinds.readers.table import units
+from obs_kinds.readers.table.cells import Column
+from obs_kinds.readers.table.names import words_of
+from obs_kinds.readers.table.numbers import UNREADABLE, Measures, Numbers, plain_text
+from obs_kinds.readers.tally import Tally
+
+_POINT_NAMES = (
+    "nbe nne nebn ne nebe ene ebn e ebs ese sebe se sebs sse sbe s sbw ssw swbs sw swbw wsw wbs w wbn wnw nwbw nw nwbn "
+    "nnw nbw n"
+)
+_POINTS = {name: 11.25 * number for number, name in enumerate(_POINT_NAMES.split(), 1)}
+_SHORTENED = {"north": "n", "south": "s", "east": "e", "west": "w", "by": "b", "x": "b"}
+_CALMS, _VARIABLES = {"calm", "c", "clm", "still"}, {"variable", "var", "vrb", "vrbl", "vbl", "v", "baffling"}
+_NUMBER, _NAMED, _CALM, _VARIABLE = range(4)
+_FORCE = re.compile(r"(?:f|force|bft|bf)\.? ?(\d.*)")
+_RANGE = re.compile(r"(\d{1,2}) ?(?:-|\u2013|to) ?(\d{1,2})")
+_ENOUGH_TO_JUDGE_UNITS = 5  # distinct values
+
+
+def read_speeds(columns: dict[str, Column], numbers: Numbers, tally: Tally, given: str) -> tuple[Floats, str]:
+    """In m/s; and the units that they were in."""
+    column = columns["speed"]
+    in_forces = units.SPEEDS.get(units.unit_key(given or column.label)) is units.BEAUFORT
+
+    def split(text: str) -> tuple[float, str]:
+        if text[:1].isdigit() and not in_forces:
+            return numbers.split(text)
+        text = plain_text(text)
+        if text in _CALMS:
+            return 0.0, ""
+        text, is_force = (match[1], True) if (match := _FORCE.fullmatch(text)) else (text, False)
+        if (in_forces or is_force) and (match := _RANGE.fullmatch(text)):
+            return (int(match[1]) + int(match[2])) / 2, "beaufort"
+        return (numbers.plain(text), "beaufort") if is_force else numbers.split(text)
+
+    speeds = Measures(column, units.SPEEDS, split)
+    if "speed_units" in columns:
+        speeds.label_rows(columns["speed_units"], numbers.is_missing)
+    speeds.settle("--speed-units", given)
+    if speeds.unlabelled.any():
+        raise DartError(
+            f"{column.path}: nothing gives the units of the speeds in {shown(column.name)}, and their size cannot. "
+            f"Give --speed-units: {units.listed(units.SPEEDS)}."
+        )
+    values, forces = speeds.values, speeds.are_in(units.BEAUFORT)
+    coded = np.isin(values, (99, 99.9))
+    tally.note(coded, "speeds left out: 99 and 99.9 are codes for missing")
+    off_scale = forces & ~coded & ((values < 0) | (values > 12))
+    if np.count_nonzero(off_scale & (values > 12) & (values < 99)) > max(
+        np.count_nonzero(forces & (values >= 0)) / 10, 1
+    ):
+        raise column.error(int((off_scale & (values > 12)).argmax()), "is no Beaufort force, nor are many others")
+    tally.note(off_scale, "speeds left out: no Beaufort force")
+    converted = np.where(forces, 0.836 * np.clip(values, 0, 12) ** 1.5, speeds.converted())  # the scale of 1946
+    return np.where(coded | off_scale, np.nan, converted), speeds.describe()
+
+
+def read_directions(
+    column: Column, speeds: Floats, numbers: Numbers, tally: Tally, options: TableOptions
+) -> tuple[Directions, str]:
+    """From which the wind blows; and how they were given."""
+    sorts, named = column.parsed(_sort_and_point, 2)
+    measures = Measures(
+        column,
+        units.DIRECTIONS,
+        lambda text: _number(text, numbers) if _sort_and_point(text)[0] == _NUMBER else (math.nan, ""),
+    )
+    if options.missing:
+        named[column.parsed(lambda text: numbers.is_missing(text.lower())) > 0] = np.nan
+    _settle_units(measures, options)
+    degrees = np.where(sorts == _NAMED, named, np.round(measures.converted(), 9))
+    outside = (degrees < 0) | (degrees > 360.01)
+    calm = (sorts == _CALM) | ((speeds == 0) & (sorts != _VARIABLE))
+    tally.note(calm, "calm winds, which have no direction")
+    tally.note(sorts == _VARIABLE, "variable winds, which have no direction")
+    tally.note(outside & ~calm, "directions left out: not from 0 to 360 degrees")
+    zero = (degrees == 0) & ~calm
+    doubtful = zero & np.isnan(speeds) & ((degrees == 360) & (sorts == _NUMBER)).any()
+    tally.note(doubtful, "directions left out: north is 360 in this table, so 0 with no speed may be a calm")
+    tally.note(zero & ~doubtful, "directions of 0 taken as north")
+    degrees = np.where(outside | calm | doubtful, np.nan, np.minimum(degrees, 360))
+    directions = Directions(degrees, *np.zeros((2, len(degrees)), dtype=np.int64))
+    by_name, by_number = (np.flatnonzero(~np.isnan(degrees) & (sorts == sort)) for sort in (_NAMED, _NUMBER))
+    needed = next(size for size in (8, 16, 32) if on_compass(degrees[by_name], size).all())
+    implied = next((round(360 / unit.factor) for unit in measures.in_use if unit.name in ("tens", "points")), 0)
+    contradicted = np.zeros(len(degrees), dtype=bool)
+    for rows, default in ((by_name, needed), (by_number, implied)):
+        if len(rows):
+            in_tens = options.compass == 16 and not (degrees[rows] % 10).any()
+            claimed = default if options.compass < 0 else options.compass
+            contradicted[rows] = settle_compass(
+                directions, rows, claimed, TENS_OF_DEGREES if in_tens else WHOLE_DEGREES
+            )
+    tally.note(contradicted, "directions not given the compass asked for, which the values contradict")
+    if options.toward:
+        degrees[:] = np.where(degrees > 180, degrees - 180, degrees + 180)
+    forms = [measures.describe()] * bool(len(by_number)) + ["compass points"] * bool(len(by_name))
+    return directions, " and ".join(forms) + (", toward" if options.toward else "")
+
+
+def _sort_and_point(text: str) -> tuple[int, float]:
+    if text[:1].isdigit():
+        return _NUMBER, math.nan
+    letters = re.sub(r"[\s.\-_]", "", plain_text(text))
+    short = re.sub("north|south|east|west|by|x", lambda match: _SHORTENED[match[0]], letters.removesuffix("erly"))
+    if short in _POINTS:
+        return _NAMED, _POINTS[short]
+    return _CALM if letters in _CALMS else _VARIABLE if letters in _VARIABLES else _NUMBER, math.nan
+
+
+def _number(text: str, numbers: Numbers) -> tuple[float, str]:
+    if text[:1].isalpha() and not numbers.is_missing(plain_text(text)):
+        raise ValueError(f"is not a direction in degrees, or a point of the English compass. {UNREADABLE}")
+    return numbers.split(text)
+
+
+def _settle_units(measures: Measures, options: TableOptions) -> None:
+    column, given = measures.column, options.direction_units
+    where = f"{column.path}: the directions in {shown(column.name)}"
+    words = {*words_of(column.name), *words_of(column.label)}
+    if words & {"to", "toward", "towards"} and not options.toward and not re.search(r"\d", column.label):
+        raise DartError(f"{where} seem to be those toward which the wind blows. If so, give --toward.")
+    if words & {"mag", "magnetic", "degm", "relative", "apparent"} and not given:
+        raise DartError(f"{where} seem not to count from true north. If they do, give --direction-units degrees.")
+    measures.settle("--direction-units", given)
+    values = measures.unlabelled
+    values = values[(values > 0) & (values <= 360) & (values != 99)]  # in tens of degrees, 99 is a code
+    if values.max(initial=0) <= 36 and len(np.unique(values)) >= _ENOUGH_TO_JUDGE_UNITS:
+        raise DartError(
+            f"{where} are all 36 or less, so they may be tens of degrees, numbered points or radians. "
+            f"Give --direction-units: {units.listed(units.DIRECTIONS)}."
+        )
+    measures.assume(units.DEGREES)
