@@ -9,9 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import dart_py
+from grid_files import grid, write
+from report_files import imma_record
 from support import ROOT
 
 DOCS = ROOT / "docs"
@@ -54,6 +57,7 @@ def run_examples(page, folder, python_path=""):
         "particle_filters.md",
         "forcing_smoother.md",
         "filter_options.md",
+        "convert.md",
     ],
 )
 def test_examples_run(page, tmp_path):
@@ -70,6 +74,36 @@ def test_example_plugin_installs_and_its_type_is_assimilated(tmp_path):
     assert set(final.types) == {"RAW_STATE_DIFFERENCE"}
     assert not final.column("DART quality control").any()
     assert json.loads((tmp_path / "gauges_run" / "summary.json").read_text())["posterior_rmse"] < 0.3
+
+
+SHIP_LOGS = DOCS / "ship_logs.md"
+
+
+def test_ship_log_tutorial_prints_the_scores_on_its_page(public_data, tmp_path):
+    shutil.copy(public_data / "imma" / "069-701_1845-04_subset.imma", "logs.imma")
+    for name in ("uas", "vas"):
+        shutil.copy(public_data / "gridded" / f"{name}_rectilinear_grid_2D.nc", f"{name}.nc")
+    printed = run_examples(SHIP_LOGS, tmp_path).splitlines()
+    stated = re.search(r"```text\n(.*?)```", SHIP_LOGS.read_text(), re.S)[1].splitlines()
+    assert len(stated) == 4
+    assert [line for line in stated if line not in printed] == []
+
+
+def test_ship_log_tutorial_turns_a_made_up_prior_toward_the_ships(tmp_path):
+    generator = np.random.default_rng(0)
+    time = (("time",), 30.0 * np.arange(12), {"units": "days since 2000-01-01"})
+    for name, way, mean in (("uas", "east", 4), ("vas", "north", 0)):  # from the west
+        winds = np.multiply.outer(mean + generator.normal(0, 3, 12), np.ones((5, 12)))
+        write(
+            f"{name}.nc",
+            **grid(),
+            time=time,
+            **{name: (("time", "lat", "lon"), winds, {"standard_name": f"{way}ward_wind"})},
+        )
+    ships = [imma_record(day=1 + n % 28, hour=None, lat=30, lon=330, ship=f"S{n}", direction=225) for n in range(40)]
+    Path("logs.imma").write_text("".join(ships))
+    means = dict(re.findall(r"^(\w+) +mean ([\d.]+)", run_examples(SHIP_LOGS, tmp_path), re.M))
+    assert max(float(means["qcef"]), float(means["linear"])) < float(means["prior"]) / 2
 
 
 def test_namelist_reference_is_current():

@@ -3,12 +3,13 @@
 import dataclasses
 import logging
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dart_py.arrays import MISSING
 from dart_py.contracts.conversion import Conversion
@@ -17,9 +18,7 @@ from dart_py.contracts.obs_reader import ObsReader, read_checked
 from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats.obs_seq import ObsSequence
-from dart_py.formats.obs_seq.merging import merged
-from dart_py.formats.obs_seq.writing import in_form, write_draft
-from dart_py.formats.outputs import Outputs
+from dart_py.formats.obs_seq.merging import TypeNumbers, require_same_locations
 from dart_py.plugins import Registry, explain
 
 log = logging.getLogger(__name__)
@@ -70,22 +69,28 @@ def convert_files(
 ) -> Conversion:
     reader = reader_class(options)
     _require_distinct(paths)
-    plugin_files = (Path(entry.origin) for entry in registry.entries)
-    with Outputs(keep=[*paths, *_files_named(reader), *plugin_files]) as outputs:
-        draft = outputs.draft(output) if output else None
-        result = _joined([_read(reader, path) for path in paths])
-        if not len(result.sequence):
-            source = paths[0] if len(paths) == 1 else f"The {len(paths)} files"
-            raise DartError(f"{source}: there is no observation to write.\n{result.summary()}")
-        if only:
-            result = _with_only(result, [name.upper() for name in only])
-        if draft:
-            layouts = {name: layout for kind in registry.of_sort(ObsKind) for name, layout in kind.metadata.items()}
-            write_draft(in_form(result.sequence, binary, layouts), draft, binary)
+    if output:
+        _require_free(output, [*paths, *_files_named(reader), *(Path(entry.origin) for entry in registry.entries)])
+    result = _joined(_read(reader, path) for path in paths)
+    if not len(result.sequence):
+        source = paths[0] if len(paths) == 1 else f"The {len(paths)} files"
+        raise DartError(f"{source}: there is no observation to write.\n{result.summary()}")
+    if only:
+        result = _with_only(result, [name.upper() for name in only])
     log.info(result.summary())
     if output:
+        layouts = {name: layout for kind in registry.of_sort(ObsKind) for name, layout in kind.metadata.items()}
+        result.sequence.write(output, binary=binary, layouts=layouts)
         log.info(f"Wrote {len(result.sequence)} observations to {output}.")
     return result
+
+
+def _require_free(output: Path, inputs: Iterable[Path]) -> None:
+    """Before the long work."""
+    if not output.parent.is_dir():
+        raise DartError(f"{output}: cannot write this output: its folder does not exist.")
+    if output.exists() and any(path.exists() and path.samefile(output) for path in inputs):
+        raise DartError(f"{output}: this input would be replaced by the output. Rename one of them.")
 
 
 def _require_distinct(paths: Sequence[Path]) -> None:
@@ -119,20 +124,46 @@ def _read(reader: ObsReader, path: Path) -> Conversion:
     return dataclasses.replace(result, sequence=dataclasses.replace(result.sequence, source=str(path)))
 
 
-def _joined(parts: Sequence[Conversion]) -> Conversion:
-    dropped, notes = Counter[str](), Counter[str]()
+def _joined(parts: Iterable[Conversion]) -> Conversion:
+    read, dropped, notes = 0, Counter[str](), Counter[str]()
     places: dict[str, str] = {}
+    sequences = []
     for part in parts:
+        read += part.read
         dropped.update(part.dropped)
         notes.update(part.notes)
         places = {**part.places, **places}
-    sequences = [part.sequence for part in parts if len(part.sequence)] or [parts[0].sequence]
+        sequences.append(part.sequence)
+    del part
+    sequences = [sequence for sequence in sequences if len(sequence)] or sequences[:1]
+    return Conversion(_merged(sequences), read, dict(+dropped), dict(+notes), places)
+
+
+def _merged(sequences: list[ObsSequence]) -> ObsSequence:
+    """In time order. It empties the list and goes a column at a time, so that the data are never held twice."""
+    numbers, pieces = TypeNumbers(), defaultdict(list)
     qc_names = tuple(dict.fromkeys(name for sequence in sequences for name in sequence.qc_names))
-    for other in sequences:
-        if other.copy_names != sequences[0].copy_names:
-            raise DartError(f"{other.source}: its copies are not those of {sequences[0].source}. Convert them apart.")
-    sequence = _renumbered(merged([_with_qc_columns(sequence, qc_names) for sequence in sequences]))
-    return Conversion(sequence, sum(part.read for part in parts), dict(+dropped), dict(+notes), places)
+    first = sequences[0][np.zeros(0, dtype=int)]
+    for index in range(len(sequences)):
+        require_same_locations(first.location_kind, first.source, sequences[index])
+        if sequences[index].copy_names != first.copy_names:
+            raise DartError(f"{sequences[index].source}: its copies are not those of {first.source}.")
+        sequences[index] = dataclasses.replace(
+            _with_qc_columns(sequences[index], qc_names), kinds=numbers.kinds_of(sequences[index])
+        )
+        for name, column in vars(sequences[index]).items():
+            if isinstance(column, np.ndarray):
+                pieces[name].append(column)
+    sequences.clear()
+    order = np.argsort(np.concatenate(pieces["times"]), kind="stable")
+    columns: dict[str, Any] = {name: _concatenated(pieces.pop(name))[order] for name in list(pieces)}
+    used = set(np.unique(columns["kinds"]).tolist())
+    type_names = {number: name for number, name in enumerate(numbers.table(), 1) if number in used}
+    return _renumbered(dataclasses.replace(first, type_names=type_names, qc_names=qc_names, **columns))
+
+
+def _concatenated(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _with_qc_columns(sequence: ObsSequence, names: tuple[str, ...]) -> ObsSequence:

@@ -27,7 +27,7 @@ _NUMBERS = {
 _ATTACHMENT_COUNT, _ID, _DECK = 25, slice(34, 43), slice(118, 121)
 _CORE, _WIDTH = 108, 121
 _FIRST_ATTACHMENT = " 165"  # its number and length
-_BLANK, _MINUS, _ZERO = b" -0"
+_BLANK, _NO_BREAK_SPACE, _MINUS, _ZERO = b" \xa0-0"
 
 
 def read_records(path: Path) -> dict[str, NDArray[Any]]:
@@ -45,6 +45,7 @@ def _columns(path: Path, block: Block) -> dict[str, NDArray[Any]]:
     if codes.max(initial=0) > 127:
         for row in np.flatnonzero((codes[:, :_CORE] > 127).any(axis=1)).tolist():
             codes[row] = np.array([_aligned(lines[row])], dtype=f"U{_WIDTH}").view(np.uint32)
+        codes[codes == _NO_BREAK_SPACE] = _BLANK
     codes[np.arange(_WIDTH) >= lengths[:, None]] = _BLANK
     rows = np.flatnonzero(((codes != _BLANK) & (codes != ord("\t"))).any(axis=1))
     codes, lengths = codes[rows], lengths[rows]

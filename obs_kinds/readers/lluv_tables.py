@@ -65,6 +65,8 @@ def vector_tables(path: Path) -> Iterator[VectorTable]:
                 header[key] = Entry(match[2].partition("%%")[0].replace('"', " ").split(), place)
     if parts is not None:
         raise DartError(f"{path}, line {number}: the file ends within a table. It is cut short.")
+    if not number:
+        raise DartError(f"{path}: the file is empty.")
     if not count:
         raise DartError(f"{path}, line {number}: the file ends with no LLUV table. It is cut short, or is not LLUV.")
 

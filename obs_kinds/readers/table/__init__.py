@@ -14,7 +14,7 @@ from obs_kinds.readers.platforms import platform_ids
 from obs_kinds.readers.surface import SurfaceReports, to_observations
 from obs_kinds.readers.table import units
 from obs_kinds.readers.table.cells import Table, read_cells
-from obs_kinds.readers.table.names import PRESSURE_ROLES, TIME_ROLES, listing
+from obs_kinds.readers.table.names import PRESSURE_ROLES, TIME_ROLES, listing, requested_roles
 from obs_kinds.readers.table.numbers import Numbers
 from obs_kinds.readers.table.positions import read_positions, read_stations
 from obs_kinds.readers.table.pressures import read_pressures
@@ -59,6 +59,15 @@ def _reports(table: Table, tally: Tally, options: TableOptions) -> SurfaceReport
     for role in (role for role, has in present.items() if not has):
         for name in (name for name in _OPTIONS_OF[role] if getattr(options, name) != getattr(TableOptions, name)):
             log.warning(f"{table.path}: --{name.replace('_', '-')} has no effect, as no column is the {role}.")
+    used = {column.name for column in columns.values()}
+    winds = [
+        name
+        for name in table.layout.names
+        if name not in used and "wind" in name.lower() and "gust" not in name.lower()
+    ]
+    for role in ("speed", "direction") if winds else ():
+        if not present[role] and role not in requested_roles(options.column):
+            log.warning(f"{table.path}: no column is the {role}. If {listing(winds)} is, give --column {role}=NAME.")
     numbers, stations = Numbers(table, options), read_stations(table, options)
     latitudes, longitudes, elevations = read_positions(table, stations, numbers, options)
     clock = Times(table, numbers, options)

@@ -18,7 +18,7 @@ from obs_kinds.readers.lines import blocks, shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.table import units
 from obs_kinds.readers.table.layout import TITLE_LINES, Layout, find_layout, rows_of
-from obs_kinds.readers.table.names import TIME_ROLES, assign_roles, requested_roles
+from obs_kinds.readers.table.names import TIME_ROLES, assign_roles, hemisphere_column, requested_roles
 
 log = logging.getLogger(f"dart_py.{__name__}")
 
@@ -91,8 +91,9 @@ def read_cells(path: Path, what: str, options: TableOptions) -> Table:
     rows = _Rows(path, layout, roles, has_numerals)
     places = {role: index for role, (index, _) in roles.items()}
     for role in (role for role in _HEMISPHERES if role in roles):
-        if places[role] + 1 < rows.least_length and places[role] + 1 not in places.values():
-            places[f"{role} hemisphere"] = places[role] + 1
+        index = hemisphere_column(layout.names, role, places[role])
+        if index < rows.least_length and index not in places.values():
+            places[f"{role} hemisphere"] = index
     texts: dict[str, list[Any]] = {role: [] for role in places}
     codes: dict[str, list[Any]] = {role: [] for role in places}
     counts, numbers = dict.fromkeys(places, 0), []
@@ -108,6 +109,10 @@ def read_cells(path: Path, what: str, options: TableOptions) -> Table:
     if source.guessed_at:
         log.warning(
             f"{path}, line {source.guessed_at}: this is not UTF-8, so it is read as Windows-1252: see --encoding."
+        )
+    if source.unended == numbers[-1][-1] and len(layout.names) - 1 in (index for index, _ in roles.values()):
+        log.warning(
+            f"{path}, line {source.unended}: it has no line end. If the file is cut short, so is its last value."
         )
     all_numbers, columns = np.concatenate(numbers), {}
     for role, index in places.items():
@@ -133,7 +138,7 @@ class _Source:
 
     def __init__(self, path: Path, what: str, encoding: str) -> None:
         self._blocks = blocks(path, what, encoding)
-        self.guessed_at = 0
+        self.guessed_at = self.unended = 0  # numbers of lines
 
     def __iter__(self) -> Iterator[str]:
         return itertools.chain.from_iterable(self._each())
@@ -141,6 +146,7 @@ class _Source:
     def _each(self) -> Iterator[list[str]]:
         for block in self._blocks:
             self.guessed_at = self.guessed_at or block.guessed_at
+            self.unended = 0 if block.ended else block.first
             yield [line + "\n" for line in block.lines]
 
 
@@ -173,7 +179,7 @@ class _Rows:
                     numbers.append(number)
                     if len(block) == size:
                         yield block, np.array(numbers)
-                        block, numbers, usual = [], [], set()
+                        block, numbers, usual = [], [], usual if len(usual) < _CELLS_AT_ONCE else set()
                 last, number = number, start + reader.line_num
                 if number - last > 1:
                     self._check_quotes(row, last)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from dart_py import DartError
 from obs_kinds.readers.lines import shown
 from obs_kinds.readers.options import TableOptions
-from obs_kinds.readers.table.names import recognize, same_name
+from obs_kinds.readers.table.names import PRESSURE_ROLES, TIME_ROLES, recognize, same_name
 
 TITLE_LINES, MOST_COLUMNS = 500, 5000
 _SEPARATORS, BLANKS = ",;\t|", " "
@@ -26,7 +26,7 @@ class Layout(NamedTuple):
 def rows_of(lines: Iterable[str], separator: str) -> Any:
     """A `csv.reader`. With BLANKS, any run of blanks and tabs is one separator."""
     if separator == BLANKS:
-        lines = (line.replace("\t", " ").strip() for line in lines)
+        lines = (line.replace("\t", " ").replace("\xa0", " ").strip() for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
@@ -45,17 +45,28 @@ def find_layout(path: Path, lines: Sequence[str], options: TableOptions, request
     for row, line in enumerate(lines):
         for separator in (each for each in separators if each in line or options.separator or each == BLANKS):
             names = _cells(line, separator)
-            if len(names) <= MOST_COLUMNS and (count := len(_roles(names, requested))):
+            if len(names) <= MOST_COLUMNS and (roles := _roles(names, requested)):
                 # A sentence about winds and times has many such words too, but the rows below do not match it.
                 fits = any(len(_cells(below, separator)) == len(names) for below in lines[row + 1 : row + 5])
-                is_table = (fits and len(names) > 1) if separator == BLANKS else count > 1
-                candidates.append(((is_table, count, separator != BLANKS, -row), names, separator))
+                is_table = (fits and len(names) > 1) if separator == BLANKS else len(roles) > 1
+                # Times count for less: a row of units may read `yr mo dy hr mn`.
+                count = len(roles.difference(TIME_ROLES))
+                has_values = not roles.isdisjoint(("direction", "speed", *PRESSURE_ROLES))
+                candidates.append(
+                    (
+                        (is_table and count > 0, has_values, count, len(roles), separator != BLANKS, -row),
+                        names,
+                        separator,
+                    )
+                )
     if not candidates:
         raise DartError(
             f"{path}: none of its first {len(lines)} lines is a header with a usual column name. Name the columns "
             f"with --column ROLE=NAME; or, if there is no header, with --header. The limit is {MOST_COLUMNS} columns."
         )
     (*_, rank), names, separator = max(candidates, key=lambda candidate: candidate[0])
+    if len(names) == 1 and not options.separator:  # its cells may have blanks or decimal commas
+        separator = "\t"
     return Layout(names, separator, 1 - rank, "\n".join(lines[:-rank]))
 
 

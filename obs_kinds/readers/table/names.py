@@ -55,6 +55,9 @@ _FILLERS = {"avg", "average", "mean", "true", "10m"}
 _OTHER_MOTIONS = {"course", "heading", "current", "wave", "swell", "sog", "cog", "drift"}
 _BRACKETED = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]|,([^,]*)$")
 _LONGEST_NAME = 200
+_AXES = {"latitude": ({"lat", "latitude"}, "ns"), "longitude": ({"lon", "long", "longitude"}, "ew")}
+NAMES_ONLY = "names"
+"""The label of a column that is a direction only if it holds no numbers."""
 
 
 class Meaning(NamedTuple):
@@ -95,8 +98,8 @@ def recognize(name: str) -> Meaning | None:
         if rest and not (is_zone or is_unit):
             continue
         label = (f"{rest} {label}" if is_zone else label or rest).strip()
-        if stem == "wind" and units.unit_key(label) not in units.SPEEDS:  # alone, it is as often a direction
-            return None
+        if stem == "wind" and units.unit_key(label) not in units.SPEEDS:  # as in a ship's log
+            return None if label else Meaning("direction", NAMES_ONLY, 2)
         if stem in _SPEEDS_WITH_UNITS and units.unit_key(label) not in units.SPEEDS:
             label = _SPEEDS_WITH_UNITS[stem]
         return Meaning(role, label, rank + (role in TIME_ROLES and is_local(label)), order)
@@ -156,10 +159,29 @@ def assign_roles(names: Sequence[str], requested: Mapping[str, str], place: str)
                 )
         found[role] = first, own[first].label
         pressure = role if role in PRESSURE_ROLES else pressure
+    for role in (role for role in _AXES if role in found and role not in requested):
+        for other in (name for name in names if _is_part(name, role, {"min", "minutes"})):
+            raise DartError(
+                f"{place}: {shown(other)} seems to hold the {role}'s minutes. Join them to the degrees, or leave them "
+                f"out with --column {role}=NAME."
+            )
     for role, needs in (("minute", "hour"), ("second", "minute"), ("speed_units", "speed")):
         if needs not in found and not requested.get(role):  # as when `min` is a minimum
             found.pop(role, None)
     return found
+
+
+def _is_part(name: str, role: str, parts: set[str]) -> bool:
+    words = words_of(name)
+    return len(words) == 2 and words[0] in _AXES[role][0] and words[1] in parts
+
+
+def hemisphere_column(names: Sequence[str], role: str, index: int) -> int:
+    """Where the letters that go with the angles in column `index` would be: under such a name, or else next."""
+    letters = _AXES[role][1]
+    parts = {letters, "hem", "hemi", "hemisphere", "dir", "ref"}
+    named = (at for at, name in enumerate(names) if "".join(words_of(name)) == letters or _is_part(name, role, parts))
+    return next(named, index + 1)
 
 
 def _requested(names: Sequence[str], role: str, name: str, place: str) -> tuple[int, str]:
@@ -168,7 +190,7 @@ def _requested(names: Sequence[str], role: str, name: str, place: str) -> tuple[
     if len(matches) != 1:
         fault = "two columns are" if matches else "no column is"
         raise DartError(f"{place}: --column {role}: {fault} named {shown(name)}. There are: {listing(names)}.")
-    if (meaning := recognize(names[matches[0]])) and meaning.label:
+    if (meaning := recognize(names[matches[0]])) and meaning.label not in ("", NAMES_ONLY):
         return matches[0], meaning.label
     words, label = _split(names[matches[0]])
     if role in TIME_ROLES:

@@ -23,7 +23,12 @@ from obs_kinds.readers.tally import Tally
 log = logging.getLogger(f"dart_py.{__name__}")
 
 _ZONE_IN_LABEL = re.compile(r"\b(?:utc|gmt|z)(?: ?[+-][\d:]+)?(?![a-z])", re.I)
-_LOCAL_IN_TITLE = re.compile(r"\blocal (\w+ ){0,2}time|\bL[SD]T\b|\btimes? (are |is |in )+local", re.I)
+_LOCAL_IN_TITLE = re.compile(
+    r"\blocal (\w+ ){0,2}time|\bL[SD]T\b|\btimes?\W+((are|is|in) )*(local|[ECMP][SD]T|CES?T|BST|(UTC|GMT) ?[+-]0?[1-9])"
+    r"|\btime ?zone(?!\W*(UTC|GMT)(?! ?[+-]0?[1-9]))",
+    re.I,
+)
+_ORDER_IN_LABEL = re.compile(r"(dd?)\W?mm?\W?yy|mm?\W?dd?\W?yy", re.I)
 
 
 class _Source(NamedTuple):
@@ -238,5 +243,7 @@ def _is_day_first(column: Column, rows: Bools, firsts: Floats, seconds: Floats) 
         line = column.lines[day_first.argmax()]
         raise column.error(int(month_first.argmax()), f"has its month first, but line {line} has its day first")
     if open_.any() and not (day_first.any() or month_first.any()):
+        if stated := _ORDER_IN_LABEL.match(column.label):
+            return bool(stated[1])
         raise column.error(int(open_.argmax()), "may have its day or its month first. Give --date-order dmy or mdy")
     return bool(day_first.any())

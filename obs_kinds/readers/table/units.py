@@ -22,11 +22,11 @@ def unit_key(text: str) -> str:
 
 
 BEAUFORT, DEGREES, METRES = Unit("beaufort", math.nan), Unit("degrees", 1.0), Unit("m", 1.0)
-HECTOPASCALS = Unit("hPa", 100.0)
+METRES_A_SECOND = Unit("m/s", 1.0)
 _DEGREES = "deg degree dd decimal decimaldegrees"
 
 SPEEDS = _spelt(
-    (Unit("m/s", 1.0), "mps msec metressecond meterssecond metresecond metersecond"),
+    (METRES_A_SECOND, "mps msec metressecond meterssecond metresecond metersecond"),
     (Unit("knots", 1852 / 3600), "kt kts kn knot knt knoten"),
     (Unit("mph", 0.44704), "mih mihr mileshour milehour"),
     (Unit("km/h", 1 / 3.6), "kph kmph kmhr kilometreshour kilometershour"),
@@ -35,7 +35,7 @@ SPEEDS = _spelt(
     (BEAUFORT, "bft bf force beaufortforce beaufortscale"),
 )
 PRESSURES = _spelt(
-    (HECTOPASCALS, "mb mbar millibar millibars hectopascal hectopascals"),
+    (Unit("hPa", 100.0), "mb mbar millibar millibars hectopascal hectopascals"),
     (Unit("Pa", 1.0), "pascal pascals"),
     (Unit("kPa", 1000.0), "kilopascal kilopascals"),
     (Unit("inHg", 3386.389), "in inch inches incheshg"),

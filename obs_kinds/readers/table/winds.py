@@ -11,7 +11,7 @@ from obs_kinds.readers.lines import shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.table import units
 from obs_kinds.readers.table.cells import Column
-from obs_kinds.readers.table.names import words_of
+from obs_kinds.readers.table.names import NAMES_ONLY, words_of
 from obs_kinds.readers.table.numbers import UNREADABLE, Measures, Numbers, plain_text
 from obs_kinds.readers.tally import Tally
 
@@ -53,6 +53,7 @@ def read_speeds(columns: dict[str, Column], numbers: Numbers, tally: Tally, give
             f"{column.path}: nothing gives the units of the speeds in {shown(column.name)}, and their size cannot. "
             f"Give --speed-units: {units.listed(units.SPEEDS)}."
         )
+    speeds.assume(units.METRES_A_SECOND)  # for calms
     values, forces = speeds.values, speeds.are_in(units.BEAUFORT)
     coded = np.isin(values, (99, 99.9))
     tally.note(coded, "speeds left out: 99 and 99.9 are codes for missing")
@@ -78,6 +79,11 @@ def read_directions(
     )
     if options.missing:
         named[column.parsed(lambda text: numbers.is_missing(text.lower())) > 0] = np.nan
+    if column.label == NAMES_ONLY and len(measures.unlabelled):
+        raise column.error(
+            int((~np.isnan(measures.values)).argmax()),
+            "may be a speed or a direction. Give --column speed=NAME, or --column direction=NAME",
+        )
     _settle_units(measures, options)
     degrees = np.where(sorts == _NAMED, named, np.round(measures.converted(), 9))
     outside = (degrees < 0) | (degrees > 360.01)
