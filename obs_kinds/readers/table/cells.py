@@ -18,7 +18,14 @@ from obs_kinds.readers.lines import blocks, shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.table import units
 from obs_kinds.readers.table.layout import TITLE_LINES, Layout, find_layout, rows_of
-from obs_kinds.readers.table.names import TIME_ROLES, assign_roles, hemisphere_column, requested_roles
+from obs_kinds.readers.table.names import (
+    PRESSURE_ROLES,
+    TIME_ROLES,
+    assign_roles,
+    hemisphere_column,
+    recognize,
+    requested_roles,
+)
 
 log = logging.getLogger(f"dart_py.{__name__}")
 
@@ -26,7 +33,7 @@ _CELLS_AT_ONCE = 200_000
 _NUMERAL = re.compile(r"\W{0,2}\d")
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "summe", "gesamt"}
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_HEMISPHERES = {"latitude": {"N", "S"}, "longitude": {"E", "W"}}
+_HEMISPHERES = {"latitude": {"N", "S", "NORTH", "SOUTH"}, "longitude": {"E", "W", "EAST", "WEST"}}
 
 
 @dataclass(eq=False)
@@ -92,7 +99,7 @@ def read_cells(path: Path, what: str, options: TableOptions) -> Table:
     places = {role: index for role, (index, _) in roles.items()}
     for role in (role for role in _HEMISPHERES if role in roles):
         index = hemisphere_column(layout.names, role, places[role])
-        if index < rows.least_length and index not in places.values():
+        if index is not None and index < rows.least_length and index not in places.values():
             places[f"{role} hemisphere"] = index
     texts: dict[str, list[Any]] = {role: [] for role in places}
     codes: dict[str, list[Any]] = {role: [] for role in places}
@@ -128,9 +135,9 @@ def _only_letters(column: Column, letters: set[str]) -> bool:
     found = set()
     for text in filter(None, column.distinct()):
         found.add(text.upper())
-        if len(found) > len(letters) + 1:  # one more may mark a missing value
+        if len(found - letters) > 1:  # one more may mark a missing value
             return False
-    return bool(found & letters) and len(found - letters) <= 1
+    return bool(found & letters)
 
 
 class _Source:
@@ -211,6 +218,8 @@ class _Rows:
             and " " in filled[0]
             and len(row) in (1, self._width)
         )
+        if self._length == len(row) and not has_numeral and self._is_another_header(row):
+            raise DartError(f"{self._path}, line {number}: here begin other columns or units. Convert the parts apart.")
         if is_comment or is_prose or (self._length and self._is_summary(row, filled[0])):
             self.other_lines.append(number)
             return False
@@ -219,6 +228,13 @@ class _Rows:
         if first and first.rstrip(":") not in _SUMMARIES and not any(first in header for header in self._headers):
             usual.add(row[0])
         return True
+
+    def _is_another_header(self, row: Sequence[str]) -> bool:
+        if not self._has_numerals:
+            return False
+        cells = ((role, row[index]) for role, (index, _) in self._roles.items() if role in ("speed", *PRESSURE_ROLES))
+        has_units = any(units.unit_key(text) in units.BY_ROLE[role] and text != "MM" for role, text in cells)
+        return has_units or sum(recognize(cell) is not None for cell in row) > 2
 
     def _check_length(self, row: Sequence[str], number: int) -> None:
         """One cell too many or too few would put the rest under the wrong names."""

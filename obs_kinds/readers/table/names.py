@@ -176,12 +176,13 @@ def _is_part(name: str, role: str, parts: set[str]) -> bool:
     return len(words) == 2 and words[0] in _AXES[role][0] and words[1] in parts
 
 
-def hemisphere_column(names: Sequence[str], role: str, index: int) -> int:
-    """Where the letters that go with the angles in column `index` would be: under such a name, or else next."""
+def hemisphere_column(names: Sequence[str], role: str, index: int) -> int | None:
+    """Where the letters for the angles in column `index` may be: under such a name, or next under a short one."""
     letters = _AXES[role][1]
     parts = {letters, "hem", "hemi", "hemisphere", "dir", "ref"}
     named = (at for at, name in enumerate(names) if "".join(words_of(name)) == letters or _is_part(name, role, parts))
-    return next(named, index + 1)
+    following = "".join(words_of(names[index + 1])) if index + 1 < len(names) else ""
+    return next(named, index + 1 if len(following) <= 2 or following.startswith("hem") else None)
 
 
 def _requested(names: Sequence[str], role: str, name: str, place: str) -> tuple[int, str]:

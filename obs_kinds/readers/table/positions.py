@@ -21,6 +21,7 @@ log = logging.getLogger(f"dart_py.{__name__}")
 _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(rf"([nsew+-]?) ?{_PART}(?:(?: ?[°:d] ?| ){_PART}(?:(?: ?[':m] ?| ){_PART})?)? ?[°'\"]* ?([nsew]?)")
 _LETTERS = {"latitude": "ns", "longitude": "ew"}
+_SIGNS = dict.fromkeys(("n", "north", "e", "east"), 1) | dict.fromkeys(("s", "south", "w", "west"), -1)
 _ELEVATIONS = (-450.0, 8850.0)  # m: beyond these, a value is a code for missing
 _NO_NAMES = {"NA", "N/A", "NULL", "NAN", "#N/A", "-"}
 
@@ -110,7 +111,7 @@ def _angles(column: Column, hemispheres: Column | None, role: str, numbers: Numb
     angles = column.parsed(angle)
     if hemispheres is None:
         return angles
-    signs = hemispheres.parsed(lambda text: dict(zip(_LETTERS[role], (1, -1), strict=True)).get(text.lower(), math.nan))
+    signs = hemispheres.parsed(lambda text: _SIGNS.get(text.lower(), math.nan))
     for row in np.flatnonzero((angles < 0) & (signs > 0))[:1]:
         raise column.error(row, f"contradicts its hemisphere, in {shown(hemispheres.name)}")
     return np.abs(angles) * signs
@@ -126,7 +127,7 @@ def _spelt_angle(text: str, role: str, unmarked: float = 1.0) -> float:
         raise ValueError(f"is not a {role}. Are the two columns swapped? --column says which is which")
     if any(part >= 60 for part in parts[1:]) or any(part % 1 for part in parts[:-1]):
         raise ValueError("is not in degrees, minutes and seconds")
-    sign = {"": unmarked, "+": unmarked, "-": -unmarked, "s": -1, "w": -1}.get(mark, 1)
+    sign = _SIGNS.get(mark) or (-unmarked if mark == "-" else unmarked)
     return sign * sum(part / 60**place for place, part in enumerate(parts))
 
 

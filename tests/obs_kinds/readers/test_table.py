@@ -47,7 +47,7 @@ SPELLINGS = {
     "names": PLAIN.replace("wind_dir,wind_speed (kt),pressure (hPa)", "WindDirection,WSPD_KTS,SLP"),
     "hemispheres": PLAIN.replace("69.5,-18.25", "69°30'N,W 18 15").replace("-33.5", "\u221233.5"),
     "hemispheres apart": PLAIN.replace("lat,lon", "lat,,lon,EW")
-    .replace(",-18.25", ",N,18.25,W")
+    .replace(",-18.25", ",North,18.25,west")
     .replace("-33.5,151.25", "33.5,S,151.25,E"),
     "hemispheres last": PLAIN.replace("Pa)", "Pa),N/S,lon_hem")
     .replace(".2\n", ".2,N,W\n")
@@ -223,6 +223,7 @@ def test_pressures_are_at_their_own_heights():
         ("ship,time,dir\nA,2020-01-15,90\nB,2020-01-15,90", {}, "--position gives one place"),
         ("time,dir\n2020-01-15,90", {"column": "speed=wind"}, "no column is named 'wind'"),
         ("time,dir\n2020-01-15,90", {"position": []}, "no column is the latitude"),
+        ("#time WSPD\n#UTC m/s\n2020-01-15 3\n#time WSPD\n#UTC kt\n2020-01-16 3", {}, "line 5: here begin other"),
         ("time,dir\n", {}, "no rows"),
         ("1,2\n3,4\n", {}, "--header"),
         ("PK\x03\x04", {}, "Unpack it, or save it as CSV"),
