@@ -1,0 +1,190 @@
+"""`dart-py convert`: other people's files of observations, as one observation sequence."""
+
+import dataclasses
+import logging
+import os
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dart_py.arrays import MISSING
+from dart_py.contracts.conversion import Conversion
+from dart_py.contracts.obs_kind import ObsKind
+from dart_py.contracts.obs_reader import ObsReader, read_checked
+from dart_py.contracts.plugin import Plugin
+from dart_py.errors import DartError, PluginError, suggestion
+from dart_py.formats.obs_seq import ObsSequence
+from dart_py.formats.obs_seq.merging import TypeNumbers, require_same_locations
+from dart_py.plugins import Registry, explain
+
+log = logging.getLogger(__name__)
+
+_Name = str | os.PathLike[str]
+
+
+def convert(
+    format: str,
+    files: _Name | Iterable[_Name],
+    output: _Name | None = None,
+    *,
+    only: str | Iterable[str] = (),
+    binary: bool = False,
+    plugins: Iterable[_Name | type[Plugin]] = (),
+    **options: Any,
+) -> Conversion:
+    """Read files with the reader named `format`, and write their observations to `output`, if that is given.
+
+    `only` lists the types to keep. `plugins` are classes or files besides those installed. Other keywords are the
+    reader's options, with a list for one that the command takes several times.
+    """
+    if isinstance(plugins, str | os.PathLike | type):
+        raise DartError("plugins must be a list of classes or files.")
+    if binary and output is None:
+        raise DartError("binary is the form of the output, and no output is named.")
+    registry = Registry(each if isinstance(each, type) else Path(each) for each in plugins).require_sound()
+    return convert_files(
+        registry,
+        registry.find(ObsReader, format),
+        [Path(name) for name in ([files] if isinstance(files, str | os.PathLike) else files)],
+        None if output is None else Path(output),
+        options,
+        only=[only] if isinstance(only, str) else list(only),
+        binary=binary,
+    )
+
+
+def convert_files(
+    registry: Registry,
+    reader_class: type[ObsReader],
+    paths: Sequence[Path],
+    output: Path | None,
+    options: Mapping[str, Any],
+    *,
+    only: Sequence[str],
+    binary: bool,
+) -> Conversion:
+    reader = reader_class(options)
+    _require_distinct(paths)
+    if output:
+        _require_free(output, [*paths, *_files_named(reader), *(Path(entry.origin) for entry in registry.entries)])
+    result = _joined(_read(reader, path) for path in paths)
+    if not len(result.sequence):
+        source = paths[0] if len(paths) == 1 else f"The {len(paths)} files"
+        raise DartError(f"{source}: there is no observation to write.\n{result.summary()}")
+    if only:
+        result = _with_only(result, [name.upper() for name in only])
+    log.info(result.summary())
+    if output:
+        layouts = {name: layout for kind in registry.of_sort(ObsKind) for name, layout in kind.metadata.items()}
+        result.sequence.write(output, binary=binary, layouts=layouts)
+        log.info(f"Wrote {len(result.sequence)} observations to {output}.")
+    return result
+
+
+def _require_free(output: Path, inputs: Iterable[Path]) -> None:
+    """Before the long work."""
+    if not output.parent.is_dir():
+        raise DartError(f"{output}: cannot write this output: its folder does not exist.")
+    if output.exists() and any(path.exists() and path.samefile(output) for path in inputs):
+        raise DartError(f"{output}: this input would be replaced by the output. Rename one of them.")
+
+
+def _require_distinct(paths: Sequence[Path]) -> None:
+    if not paths:
+        raise DartError("There is no file to convert.")
+    seen = set()
+    for path in paths:
+        if (real := os.path.realpath(path)) in seen:
+            raise DartError(f"{path}: this file is named twice, so each of its reports would count twice.")
+        seen.add(real)
+
+
+def _files_named(reader: ObsReader) -> Iterator[Path]:
+    """An option may name one more input, such as a table of stations."""
+    for key in reader.option_keys().values():
+        given = getattr(reader.settings, key.attribute)
+        for value in given if isinstance(given, tuple) else [given]:
+            if isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 - Path raises for overlong text
+                yield Path(value)
+
+
+def _read(reader: ObsReader, path: Path) -> Conversion:
+    if not path.exists():
+        raise DartError(f"{path}: there is no such file.")
+    try:
+        result = read_checked(reader, path)
+    except (DartError, MemoryError):
+        raise
+    except Exception as problem:
+        raise PluginError(f"{path}: the reader {reader.name} failed: {explain(problem)}.") from problem
+    return dataclasses.replace(result, sequence=dataclasses.replace(result.sequence, source=str(path)))
+
+
+def _joined(parts: Iterable[Conversion]) -> Conversion:
+    read, dropped, notes = 0, Counter[str](), Counter[str]()
+    places: dict[str, str] = {}
+    sequences = []
+    for part in parts:
+        read += part.read
+        dropped.update(part.dropped)
+        notes.update(part.notes)
+        places = {**part.places, **places}
+        sequences.append(part.sequence)
+    del part
+    sequences = [sequence for sequence in sequences if len(sequence)] or sequences[:1]
+    return Conversion(_merged(sequences), read, dict(+dropped), dict(+notes), places)
+
+
+def _merged(sequences: list[ObsSequence]) -> ObsSequence:
+    """In time order. It empties the list and goes a column at a time, so that the data are never held twice."""
+    numbers, pieces = TypeNumbers(), defaultdict(list)
+    qc_names = tuple(dict.fromkeys(name for sequence in sequences for name in sequence.qc_names))
+    first = sequences[0][np.zeros(0, dtype=int)]
+    for index in range(len(sequences)):
+        require_same_locations(first.location_kind, first.source, sequences[index])
+        if sequences[index].copy_names != first.copy_names:
+            raise DartError(f"{sequences[index].source}: its copies are not those of {first.source}.")
+        sequences[index] = dataclasses.replace(
+            _with_qc_columns(sequences[index], qc_names), kinds=numbers.kinds_of(sequences[index])
+        )
+        for name, column in vars(sequences[index]).items():
+            if isinstance(column, np.ndarray):
+                pieces[name].append(column)
+    sequences.clear()
+    order = np.argsort(np.concatenate(pieces["times"]), kind="stable")
+    columns: dict[str, Any] = {name: _concatenated(pieces.pop(name))[order] for name in list(pieces)}
+    used = set(np.unique(columns["kinds"]).tolist())
+    type_names = {number: name for number, name in enumerate(numbers.table(), 1) if number in used}
+    return _renumbered(dataclasses.replace(first, type_names=type_names, qc_names=qc_names, **columns))
+
+
+def _concatenated(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def _with_qc_columns(sequence: ObsSequence, names: tuple[str, ...]) -> ObsSequence:
+    if sequence.qc_names == names:
+        return sequence
+    qc = np.full((len(sequence), len(names)), MISSING)
+    qc[:, [names.index(name) for name in sequence.qc_names]] = sequence.qc
+    return dataclasses.replace(sequence, qc_names=names, qc=qc)
+
+
+def _renumbered(sequence: ObsSequence) -> ObsSequence:
+    return dataclasses.replace(sequence, keys=np.arange(1, len(sequence) + 1))
+
+
+def _with_only(result: Conversion, names: Sequence[str]) -> Conversion:
+    """The other types leave the header too, where Fortran DART would stop at one that it lacks."""
+    sequence, found = result.sequence, list(result.sequence.type_names.values())
+    for name in names:
+        if name not in found:
+            raise DartError(f"--only: the files give no {name}, but {', '.join(found)}.{suggestion(name, found)}")
+    type_names = {number: name for number, name in sequence.type_names.items() if name in names}
+    chosen = dataclasses.replace(sequence[np.isin(sequence.kinds, list(type_names))], type_names=type_names)
+    others = {"observations left out by --only": len(sequence) - len(chosen)}
+    return dataclasses.replace(result, sequence=_renumbered(chosen), notes={**result.notes, **others})
