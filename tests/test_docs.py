@@ -58,6 +58,8 @@ def run_examples(page, folder, python_path=""):
         "forcing_smoother.md",
         "filter_options.md",
         "convert.md",
+        "mpi.md",
+        "long_runs.md",
     ],
 )
 def test_examples_run(page, tmp_path):
