@@ -44,9 +44,10 @@ def time_by_part(folder: Path, inputs: set[str]) -> Counter[str]:
     """A part's time leaves out that of the parts within it."""
     import dart_py
     from dart_py.assimilation import inflation, obs_space
-    from dart_py.filter_kinds import located, serial
+    from dart_py.filter_kinds import serial
     from dart_py.filter_kinds.serial import observation_phase
     from dart_py.programs import filter_start, stage_files
+    from model_interfaces.wrf import Wrf
 
     seconds, stack = Counter[str](), ["the rest"]
 
@@ -69,7 +70,8 @@ def time_by_part(folder: Path, inputs: set[str]) -> Counter[str]:
         (obs_space.ObsSpace, "_evaluate", "forward operators"),
         (serial, "record_updates", "observations, in turn"),
         (observation_phase, "replay_onto_later", "observations, shared"),
-        (located.Located, "of", "locations and pieces"),
+        (Wrf, "locator", "vertical conversion"),
+        (Wrf, "convert_vertical", "vertical conversion"),
         (serial, "replay_by_pieces", "update of the state"),
         (stage_files.StageFiles, "write", "writing"),
     ]

@@ -25,7 +25,7 @@ from dart_py.threads import allowed_cores, limit_threads, thread_count
 log = logging.getLogger(__name__)
 
 _Value = TypeVar("_Value")
-_GATHER, _EXCHANGE, _MEET, _FAIL = range(4)
+_GATHER, _EXCHANGE, _BROADCAST, _MEET, _FAIL = range(5)
 # MPI's own waiting spins, which starves the ranks that have work if they share cores, and is deaf to signals.
 _EAGER_SECONDS, _NAP_SECONDS, _GRACE_SECONDS = 0.02, 0.0005, 5.0
 
@@ -71,6 +71,10 @@ class MpiRanks(Ranks):
     def exchange(self, sent: Floats, sent_counts: Sequence[int], into: Floats, counts: Sequence[int]) -> None:
         self._roll_call(_EXCHANGE)
         _wait(self._world.Ialltoallv([sent, list(sent_counts)], [into, list(counts)]), may_nap=False)
+
+    def broadcast(self, values: Floats, source: int) -> None:
+        self._roll_call(_BROADCAST)
+        _wait(self._world.Ibcast(values, source), may_nap=False)
 
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:

@@ -42,6 +42,9 @@ class Ranks:
         """Send each rank its run of `sent`, and fill `into` with a run from each. Both are flat."""
         into[: counts[0]] = sent[: sent_counts[0]]
 
+    def broadcast(self, values: Floats, source: int) -> None:
+        """Fill `values` with those of one rank."""
+
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         """No rank leaves this until all have come to its end. If one fails within it, all do."""

@@ -5,6 +5,7 @@ of an element goes piece by piece: a rank is lent all members of some elements, 
 """
 
 import logging
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 from typing import Any, cast
@@ -25,6 +26,7 @@ PieceTask = Callable[[int, Floats, list[Floats]], None]
 
 _ALONE = Ranks()
 _VALUES_A_SLICE = 2**18  # so that a slice is still in the cache when it is sent
+_ELEMENTS_A_RUN = 2**16
 
 
 class NeedsArrayError(TypeError):
@@ -56,8 +58,8 @@ class SharedEnsemble(NDArrayOperatorsMixin):
         rows, columns = (*index, slice(None))[:2] if isinstance(index, tuple) and len(index) < 3 else (index, None)
         if isinstance(rows, int | np.integer):
             row = range(len(self))[rows]
-            found = self.ranks.gather(self.rows[row - self.own.start] if row in self.own else None)
-            state = next(each for each in found if each is not None)
+            state = self.rows[row - self.own.start].copy() if row in self.own else np.empty(self.shape[1])
+            self.ranks.broadcast(state, bisect_right(list(accumulate(self.counts)), row))
             return state[index[1:]] if isinstance(index, tuple) else state
         if columns is not None and (rows is Ellipsis or (isinstance(rows, slice) and rows == slice(None))):
             if isinstance(columns, slice) and not self.may_gather:  # a whole field is better left where it is
@@ -68,10 +70,30 @@ class SharedEnsemble(NDArrayOperatorsMixin):
     def mean(self, axis: int | None = None, **options: Any) -> Any:
         if axis != 0 or options.keys() - {"keepdims"}:
             return self.whole().mean(axis, **options)
-        mean = np.empty(self.shape[1])
-        # numpy adds the rows one by one, as it does for the whole; but a single column it would add in pairs.
-        by_slices(as_array(self), lambda _, block, parts: _mean_of_rows(block, *parts), [mean], changes=False)
+        mean = self._sum()
+        mean /= len(self)
         return mean[None] if options.get("keepdims") else mean
+
+    def _sum(self) -> Floats:
+        """Row after row, as numpy adds them. Each rank adds its own to a run of elements, and passes the run on."""
+        ranks, total = self.ranks, np.zeros(self.shape[1])
+        holders, runs = np.flatnonzero(self.counts).tolist(), np.array_split(total, -(-len(total) // _ELEMENTS_A_RUN))
+        starts, turn = (
+            [0, *accumulate(map(len, runs))],
+            holders.index(ranks.number) if len(self.rows) else -len(holders),
+        )
+        for step in range(len(runs) + len(holders) - 1):
+            (sent_counts, counts), sent, coming = np.zeros((2, ranks.count), dtype=int), total[:0], total[:0]
+            if turn >= 0 and 0 <= (at := step - turn) < len(runs):
+                for row in self.rows:
+                    runs[at] += row[starts[at] : starts[at + 1]]
+                if turn + 1 < len(holders):
+                    sent, sent_counts[holders[turn + 1]] = runs[at], len(runs[at])
+            if turn > 0 and 0 <= (at := step - turn + 1) < len(runs):
+                coming, counts[holders[turn - 1]] = runs[at], len(runs[at])
+            ranks.exchange(sent.copy(), sent_counts.tolist(), coming, counts.tolist())
+        ranks.broadcast(total, holders[-1])
+        return total
 
     def copy(self) -> "SharedEnsemble":
         return self.like(self.rows.copy())
@@ -102,13 +124,6 @@ class SharedEnsemble(NDArrayOperatorsMixin):
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         return getattr(self.whole(), name)
-
-
-def _mean_of_rows(block: Floats, mean: Floats) -> None:
-    mean[:] = block[0]
-    for row in block[1:]:
-        mean += row
-    mean /= len(block)
 
 
 def as_array(ensemble: SharedEnsemble) -> Floats:

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 def adapt_to_ranks(model: ModelInterface, kinds: Iterable[ObsKind]) -> None:
     """Each instance gets its own versions of the methods that take an ensemble and change nothing."""
     vars(model)["interpolate"] = partial(_interpolate, model.interpolate, model.name)
-    for name in ("convert_vertical", "localization_locations"):
+    for name in ("convert_vertical", "localization_locations", "locator"):
         vars(model)[name] = partial(_on_shared_or_whole, getattr(model, name), model)
     for kind in kinds:
         vars(kind)["forward"] = partial(_forward, kind.forward, kind, {})

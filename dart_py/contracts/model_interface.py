@@ -132,6 +132,10 @@ class ModelInterface(Plugin):
         """The elements' locations in that coordinate. Return the same array for as long as it holds."""
         return self.locations
 
+    def locator(self, ensemble: Floats) -> Callable[[Ints], Floats] | None:
+        """For a large state, to save memory: a function that gives the rows of that array for some elements."""
+        return None
+
     def initial_state(self) -> Floats:
         """A state to start from at time 0 when no file is read."""
         raise self.lacks("initial state")
@@ -186,7 +190,7 @@ def declaration_faults(model: ModelInterface) -> Iterator[str]:
     locations, shape = getattr(model, "locations", None), (model.size, len(model.geometry.periods))
     if not isinstance(locations, np.ndarray) or locations.shape != shape:
         yield f"`locations` must be an array of shape (elements, axes) = {shape}"
-    elif not model.geometry.contains(locations).all():
+    elif not model.geometry.contains_all(locations):
         yield f"`locations` must lie within its geometry, {model.geometry}"
     if not isinstance(model.time_step, int | np.integer) or model.time_step < 1:
         yield f"`time_step` must be a positive whole number of seconds, not {model.time_step!r}"

@@ -33,6 +33,10 @@ class Geometry:
         inside = (locations >= 0) & (locations <= self.periods) | np.isinf(self.periods)
         return (inside & np.isfinite(locations)).all(axis=-1)
 
+    def contains_all(self, locations: Floats) -> bool:
+        """In runs that fit the cache."""
+        return all(self.contains(locations[first : first + 4096]).all() for first in range(0, len(locations), 4096))
+
     def vertical_scale(self, type_name: str) -> float:
         """The factor on vertical differences for observations of a type. Only the sphere has a vertical."""
         return 1.0

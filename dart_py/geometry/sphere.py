@@ -57,7 +57,7 @@ class Sphere(Geometry):
     def contains(self, locations: Floats) -> Bools:
         longitude, latitude, value, code = np.moveaxis(locations, -1, 0)
         inside = (np.abs(longitude) <= 2 * np.pi + _SLACK) & (np.abs(latitude) <= np.pi / 2 + _SLACK)
-        return inside & np.isfinite(value) & np.isin(code, list(Vertical))
+        return inside & np.isfinite(value) & np.logical_or.reduce([code == int(each) for each in Vertical])
 
     def vertical_scale(self, type_name: str) -> float:
         return self.normalization / self._special.get(type_name, self.normalization)

@@ -1,7 +1,7 @@
 """The Weather Research and Forecasting model, as DART's interface to it has it. WRF itself runs outside Python."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from dart_py import (
     DartError,
     Expected,
     Floats,
+    Ints,
     ModelInterface,
     Namelist,
     StateLayout,
@@ -143,56 +144,80 @@ class Wrf(TracedModel):
     def locations(self) -> Floats:  # type: ignore[override]
         """On model levels. They are made afresh each time, being as large as four members."""
         locations = np.empty((self.size, 4))
-        for grid, variable, block in self._blocks(locations):
-            block[..., :2] = _horizontal(grid, grid_of(variable))
-            block[..., 2], block[..., 3] = vertical.element_levels(variable)[:, None], Vertical.LEVEL
+        for grid, variable, part in self._parts():
+            levels, plane = vertical.element_levels(variable), _plane(grid, grid_of(variable))
+            for layer, level in zip(locations[part].reshape(len(levels), -1, 4), levels, strict=True):
+                layer[:], layer[:, 2] = plane, level  # a layer at a time, which stays in the cache
         return locations
 
-    def _blocks(self, locations: Floats) -> Iterator[tuple[Domain, StateVariable, Floats]]:
-        """Each variable's rows, as a view of shape (layers, points, 4)."""
-        for grid, (layout, part) in zip(self.grids, self.domains, strict=True):
-            for variable in grid.variables:
-                rows = locations[part][layout.slices[variable.name]]
-                yield grid, variable, rows.reshape(len(vertical.element_levels(variable)), -1, 4)
+    def _parts(self) -> Iterator[tuple[Domain, StateVariable, slice]]:
+        owners = [grid for grid in self.grids for _ in grid.variables]
+        return zip(owners, self.variables, self.domains.variable_slices, strict=True)
 
     def localization_locations(self, ensemble: Floats) -> Floats:
         locations = self.locations
+        if self._vertical not in (Vertical.UNDEFINED, Vertical.LEVEL):
+            locations[:, 2], locations[:, 3] = self._positions(ensemble), self._vertical
+        return locations
+
+    def locator(self, ensemble: Floats) -> Callable[[Ints], Floats] | None:
         if self._vertical in (Vertical.UNDEFINED, Vertical.LEVEL):
+            return None
+        positions, planes = self._positions(ensemble), [_plane(g, grid_of(v)) for g, v, _ in self._parts()]
+        points, sizes = np.concatenate(planes), np.array([len(plane) for plane in planes])
+        first_points, starts = sizes.cumsum() - sizes, np.array([part.start for *_, part in self._parts()])
+
+        def locate(elements: Ints) -> Floats:
+            owners = starts.searchsorted(elements, "right") - 1
+            locations = points.take(first_points[owners] + (elements - starts[owners]) % sizes[owners], axis=0)
+            locations[:, 2], locations[:, 3] = positions[elements], self._vertical
             return locations
-        mean = ensemble.mean(axis=0)
-        if self.converts_state_first:
-            airs = {grid: Atmosphere(grid, self._fields(mean, grid)) for grid in self.grids}
-            for grid, variable, block in self._blocks(locations):
-                block[..., 2] = vertical.element_positions(airs[grid], variable, self._vertical)
-        else:
-            self._convert_as_observations(mean, locations)
-        locations[:, 3] = self._vertical
-        if lost := np.count_nonzero(unplaced := ~np.isfinite(locations[:, 2])):
-            locations[unplaced, 2] = MISSING
+
+        return locate
+
+    def _positions(self, ensemble: Floats) -> Floats:
+        """Each element's, in the coordinate used for localization."""
+        convert = self._own_positions if self.converts_state_first else self._positions_as_observations
+        positions = convert(ensemble.mean(axis=0))
+        if lost := np.count_nonzero(unplaced := ~np.isfinite(positions)):
+            positions[unplaced] = MISSING
             advice = " Set convert_all_state_verticals_first = .true. to reach the edges and the top."
             log.warning(
                 f"{lost} of {self.size} elements have no {self._vertical.name.lower().replace('_', ' ')}, so no "
                 f"observation updates them, as in DART.{advice * (not self.converts_state_first)}"
             )
-        return locations
+        return positions
 
-    def _convert_as_observations(self, mean: Floats, locations: Floats) -> None:
+    def _own_positions(self, mean: Floats) -> Floats:
+        positions, airs = np.empty(self.size), {grid: Atmosphere(grid, self._fields(mean, grid)) for grid in self.grids}
+        for grid, variable, part in self._parts():
+            layers = positions[part].reshape(len(vertical.element_levels(variable)), -1)
+            layers[:] = vertical.element_positions(airs[grid], variable, self._vertical)
+        return positions
+
+    def _positions_as_observations(self, mean: Floats) -> Floats:
         """DART's default: an element is converted as an observation at its place and level would be."""
+        positions = np.full(self.size, np.nan)
         columns: dict[tuple[Domain, str], list[tuple[Places, Atmosphere]]] = {}  # variables of one stagger share them
-        for grid, variable, block in self._blocks(locations):
+        for grid, variable, part in self._parts():
             if (points := (grid, grid_of(variable))) not in columns:
-                columns[points] = [(places, self._air(mean, places)) for places in place(self.grids, block[0])]
-            block[..., 2] = np.nan
+                found = place(self.grids, _plane(*points))
+                columns[points] = [(places, self._air(mean, places)) for places in found]
+            own_levels = vertical.element_levels(variable)
             for places, air in columns[points]:
                 codes = np.full(len(places.rows), float(Vertical.LEVEL))
-                for layer, level in zip(block, vertical.element_levels(variable), strict=True):
-                    levels = np.full(len(codes), level)
-                    layer[places.rows, 2] = vertical.convert(places, air, levels, codes, self._vertical)
+                for layer, level in zip(positions[part].reshape(len(own_levels), -1), own_levels, strict=True):
+                    layer[places.rows] = vertical.convert(
+                        places, air, np.full(len(codes), level), codes, self._vertical
+                    )
+        return positions
 
 
-def _horizontal(grid: Domain, suffix: str) -> Floats:
+def _plane(grid: Domain, suffix: str) -> Floats:
+    """The locations of one layer, on level 0."""
     longitude, latitude = grid.coordinates[suffix]
-    return np.radians(np.column_stack([longitude.ravel() % 360, latitude.ravel()]))
+    angles = np.radians(np.column_stack([longitude.ravel() % 360, latitude.ravel()]))
+    return np.column_stack([angles, np.broadcast_to([0.0, Vertical.LEVEL], (len(angles), 2))])
 
 
 @hookimpl

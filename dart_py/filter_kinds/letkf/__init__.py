@@ -78,7 +78,7 @@ class Letkf(FilterKind):
     def adapt_inflation(self, ensemble: Floats, window: WindowPriors, inflation: AdaptiveInflation) -> None:
         """By the serial filter's rule, with the correlations of the ensemble as it stands."""
         updates = record_updates(self._analysis.localized(window), self.model.geometry, assimilate=False)
-        replay_by_pieces(ensemble, self._pieces, updates, inflation)
+        replay_by_pieces(ensemble, self._pieces, window, updates, inflation)
 
     def finish(self, ensemble: Floats, time: int) -> None:
         if not self._lagged:

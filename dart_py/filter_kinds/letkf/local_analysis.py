@@ -47,7 +47,7 @@ class LocalAnalysis:
     def update(self, ensemble: Floats, window: WindowPriors, earlier: Floats | None = None) -> None:
         """In place. `earlier` are other times' ensembles, which get the same weights and no inflation."""
         factor, spacing = 1 + self._settings.rho, self._settings.weight_spacing
-        evidence = gather_evidence(self.localized(window), self._geometry, factor)
+        evidence = gather_evidence(window := self.localized(window), self._geometry, factor)
         if spacing and spacing > (least := (evidence.cutoffs / np.maximum(window.vertical_scales, 1)).min()):
             cause = f"it must be at most {least:g}, half the shortest reach, or observations fall between the weights"
             raise self._namelist.error(LetkfSettings.group_name, "weight_spacing", cause)
@@ -56,7 +56,7 @@ class LocalAnalysis:
             transforming(evidence, members, factor, parts[0] if parts else np.empty((0, *members.shape)))
 
         self._members = len(ensemble)
-        self._pieces.update(ensemble, analyse, [earlier] if earlier is not None and len(earlier) else ())
+        self._pieces.update(ensemble, window, analyse, [earlier] if earlier is not None and len(earlier) else ())
 
     def _build(self, locations: Floats) -> Transforming:
         places, spacing = find_places(self._geometry, locations), self._settings.weight_spacing

@@ -83,7 +83,7 @@ class SerialFilter(FilterKind):
             tempering=tempering,
             ranks=ranks_of(ensemble),
         )
-        replay_by_pieces(ensemble, self._pieces, updates, inflation, self._transforms, tempering)
+        replay_by_pieces(ensemble, self._pieces, window, updates, inflation, self._transforms, tempering)
 
 
 @hookimpl

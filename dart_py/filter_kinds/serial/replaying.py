@@ -6,6 +6,7 @@ import numpy as np
 
 from dart_py.arrays import Floats, Ints
 from dart_py.assimilation.probit import StateTransforms
+from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.filter_kinds.located import LocatedPieces
 from dart_py.filter_kinds.serial.state_phase import replay_updates
@@ -21,6 +22,7 @@ from dart_py.threads import share
 def replay_by_pieces(
     ensemble: Floats,
     pieces: LocatedPieces[Tiles],
+    window: WindowPriors,
     updates: Updates,
     inflation: AdaptiveInflation | None,
     transforms: StateTransforms | None = None,
@@ -35,7 +37,7 @@ def replay_by_pieces(
             replay_updates(members, tiles, updates, own, tempering=tempered)
 
     changes = updates.assimilate or bool(transforms and transforms.by_quantity)  # the way through probits rounds
-    pieces.update(ensemble, replay, inflation[:2] if inflation else (), changes=changes)
+    pieces.update(ensemble, window, replay, inflation[:2] if inflation else (), changes=changes)
 
 
 def replay_onto_later(
