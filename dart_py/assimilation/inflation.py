@@ -3,8 +3,6 @@
 import contextlib
 from collections import deque
 from collections.abc import Callable
-from functools import partial
-from typing import cast
 
 import numpy as np
 
@@ -32,8 +30,9 @@ class Inflation:
     def __init__(
         self, settings: FilterSettings, side: int, size: int, transforms: StateTransforms | None = None
     ) -> None:
-        self._groups, self._transforms = settings.num_groups, transforms
-        self.flavor = settings.inf_flavor[side]
+        self._groups, self.flavor = settings.num_groups, settings.inf_flavor[side]
+        # As in DART, RTPS is not done in probits.
+        self._transforms = transforms if transforms and transforms.by_quantity and self.flavor != RTPS else None
         self._stem = ("priorinf", "postinf")[side]
         self._is_rtps = self.flavor == RTPS
         self._initial, self._damping = settings.inf_initial[side], settings.inf_damping[side]
@@ -93,19 +92,26 @@ class Inflation:
         """Each group is inflated about its own mean."""
         if self._is_rtps:
             self._relax(ensemble)
-            return
-        if self.flavor and not self._noise:
-            by_slices(ensemble, partial(self._scale, slices_for(ensemble)))
-        for group in range(self._groups if self._noise else 0):
-            self._add_noise(ensemble, group)
+        elif self._noise:
+            for group in range(self._groups):
+                self._add_noise(ensemble, group, self._noise)
+        elif self.flavor:
+            self._scale(ensemble, np.sqrt(self.mean))
 
-    def _scale(self, slices: list[slice], number: int, block: Floats, parts: list[Floats]) -> None:
-        for group, members in enumerate(self._by_group(block)):
-            with self._in_probits(members, slices[number], group):
-                scale_anomalies(members, np.sqrt(self.mean[slices[number]]))
+    def _scale(self, ensemble: Floats, factors: Floats) -> None:
+        def scale(number: int, block: Floats, parts: list[Floats]) -> None:
+            for group, members in enumerate(self._by_group(block)):
+                with self._in_probits(members, slices[number], group):
+                    scale_anomalies(members, factors[slices[number]])
+
+        if self._groups == 1 and not self._transforms:  # then only the means pass between ranks
+            scale_anomalies(ensemble, factors)
+        else:
+            slices = slices_for(ensemble)
+            by_slices(ensemble, scale)
 
     def _in_probits(self, members: Floats, part: slice, group: int) -> contextlib.AbstractContextManager[None]:
-        if self._transforms and self._transforms.by_quantity:
+        if self._transforms:
             return self._transforms.in_probits(members, range(part.start, part.stop), group * len(members))
         return contextlib.nullcontext()
 
@@ -122,21 +128,15 @@ class Inflation:
 
     def _relax(self, ensemble: Floats) -> None:
         """Whitaker and Hamill (2012). The stored mean is a factor on the spread, not on the variance."""
-        slices = slices_for(ensemble)
+        before, after = self._prior_spread, mean_and_spread(ensemble)[1]
+        has_spread = (before > 0) & (after > 0)
+        factors = 1 + self._initial * np.divide(before - after, after, out=np.zeros_like(after), where=has_spread)
+        self._scale(ensemble, factors)
+        self.mean[:] = np.where(has_spread, factors, self._initial)  # DART leaves the weight there
 
-        def relax(number: int, block: Floats, parts: list[Floats]) -> None:
-            before, after = self._prior_spread[slices[number]], mean_and_spread(block)[1]
-            has_spread = (before > 0) & (after > 0)
-            factors = 1 + self._initial * np.divide(before - after, after, out=np.zeros_like(after), where=has_spread)
-            for members in self._by_group(block):
-                scale_anomalies(members, factors)
-            parts[0][:] = np.where(has_spread, factors, self._initial)  # DART leaves the weight there
-
-        by_slices(ensemble, relax, [self.mean])
-
-    def _add_noise(self, ensemble: Floats, group: int) -> None:
+    def _add_noise(self, ensemble: Floats, group: int, random: DartRandom) -> None:
         """The noise is one stream, so every rank draws that of the others' slices too."""
-        slices, size, random = slices_for(ensemble), len(ensemble) // self._groups, cast(DartRandom, self._noise)
+        slices, size = slices_for(ensemble), len(ensemble) // self._groups
         stream = (random.normal(int(np.count_nonzero(self.mean[part] > 1)) * size) for part in slices)
         numbered = enumerate(stream)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dart_py.arrays import Floats
-from dart_py.assimilation.shared_ensemble import by_slices
+from dart_py.assimilation.shared_ensemble import SharedEnsemble, own_rows, shared
 from dart_py.compiled import kernel
 from dart_py.contracts.filter_kind import WindowPriors
 from dart_py.threads import share
@@ -13,12 +13,23 @@ _BLOCK = 512
 
 
 def mean_and_spread(ensemble: Floats) -> tuple[Floats, Floats]:
-    def for_slice(number: int, members: Floats, parts: list[Floats]) -> None:
-        share(lambda start, stop: _moments(members, start, stop, parts[0], parts[1]), members.shape[1], members.size)
-
+    if (among := shared(ensemble)) is not None:
+        mean = _shared_mean(among)
+        squares = among.accumulate(lambda rows, first, sums: _add_squares(rows, first, mean[first:], sums))
+        squares /= max(len(ensemble) - 1, 1)
+        return mean, np.sqrt(squares, out=squares)
     mean, spread = np.empty((2, ensemble.shape[1]))
-    by_slices(ensemble, for_slice, [mean, spread], changes=False)
+    share(lambda start, stop: _moments(ensemble, start, stop, mean, spread), len(mean), ensemble.size)
     return mean, spread
+
+
+def _shared_mean(ensemble: SharedEnsemble) -> Floats:
+    """As `_mean` rounds it."""
+    base = ensemble[0]
+    mean = ensemble.accumulate(lambda rows, first, sums: _add_differences(rows, first, base[first:], sums))
+    mean /= len(ensemble)
+    mean += base
+    return mean
 
 
 def evidence_by_group(window: WindowPriors, groups: int) -> Floats:
@@ -41,8 +52,9 @@ def all_finite(ensemble: Floats) -> bool:
 
 def scale_anomalies(ensemble: Floats, factors: Floats) -> None:
     """In place. An element whose factor is 1, or whose members agree, keeps every bit."""
-    mean = np.empty(len(factors))
-    share(lambda start, stop: _scale(ensemble, start, stop, factors, mean), len(mean), ensemble.size)
+    among, rows = shared(ensemble), own_rows(ensemble)[0]
+    mean = np.empty(len(factors)) if among is None else _shared_mean(among)
+    share(lambda start, stop: _scale(rows, start, stop, factors, mean, among is None), len(mean), rows.size)
 
 
 @kernel(allocates=False)
@@ -55,15 +67,28 @@ def _has_fault(ensemble: Floats, start: int, stop: int) -> bool:
 
 
 @kernel(allocates=False)
+def _add_differences(rows: Floats, first: int, base: Floats, sums: Floats) -> None:
+    for member in range(len(rows)):
+        row = rows[member, first:]
+        for lane in range(len(sums)):
+            sums[lane] += row[lane] - base[lane]
+
+
+@kernel(allocates=False)
+def _add_squares(rows: Floats, first: int, mean: Floats, sums: Floats) -> None:
+    for member in range(len(rows)):
+        row = rows[member, first:]
+        for lane in range(len(sums)):
+            sums[lane] += (row[lane] - mean[lane]) * (row[lane] - mean[lane])
+
+
+@kernel(allocates=False)
 def _mean(ensemble: Floats, first: int, mean: Floats) -> None:
     """Summed about the first member, so that members that agree give exactly their value."""
     base = ensemble[0, first:]
     for lane in range(len(mean)):
         mean[lane] = 0.0
-    for member in range(1, len(ensemble)):
-        row = ensemble[member, first:]
-        for lane in range(len(mean)):
-            mean[lane] += row[lane] - base[lane]
+    _add_differences(ensemble, first, base, mean)
     for lane in range(len(mean)):
         mean[lane] = base[lane] + mean[lane] / len(ensemble)
 
@@ -75,19 +100,17 @@ def _moments(ensemble: Floats, start: int, stop: int, means: Floats, spreads: Fl
         _mean(ensemble, first, mean)
         for lane in range(len(mean)):
             spread[lane] = 0.0
-        for member in range(len(ensemble)):
-            row = ensemble[member, first:]
-            for lane in range(len(mean)):
-                spread[lane] += (row[lane] - mean[lane]) * (row[lane] - mean[lane])
+        _add_squares(ensemble, first, mean, spread[: len(mean)])
         for lane in range(len(mean)):
             spread[lane] = np.sqrt(spread[lane] / max(len(ensemble) - 1, 1))
 
 
 @kernel(allocates=False)
-def _scale(ensemble: Floats, start: int, stop: int, factors: Floats, means: Floats) -> None:
+def _scale(ensemble: Floats, start: int, stop: int, factors: Floats, means: Floats, finds_means: bool) -> None:
     for first in range(start, stop, _BLOCK):
         mean, factor = means[first : min(first + _BLOCK, stop)], factors[first:]
-        _mean(ensemble, first, mean)
+        if finds_means:
+            _mean(ensemble, first, mean)
         for member in range(len(ensemble)):
             row = ensemble[member, first:]
             for lane in range(len(mean)):

@@ -70,28 +70,27 @@ class SharedEnsemble(NDArrayOperatorsMixin):
     def mean(self, axis: int | None = None, **options: Any) -> Any:
         if axis != 0 or options.keys() - {"keepdims"}:
             return self.whole().mean(axis, **options)
-        mean = self._sum()
+        mean = self.accumulate(_add_rows)
         mean /= len(self)
         return mean[None] if options.get("keepdims") else mean
 
-    def _sum(self) -> Floats:
-        """Row after row, as numpy adds them. Each rank adds its own to a run of elements, and passes the run on."""
-        ranks, total = self.ranks, np.zeros(self.shape[1])
-        holders, runs = np.flatnonzero(self.counts).tolist(), np.array_split(total, -(-len(total) // _ELEMENTS_A_RUN))
-        starts, turn = (
-            [0, *accumulate(map(len, runs))],
-            holders.index(ranks.number) if len(self.rows) else -len(holders),
-        )
+    def accumulate(self, add: Callable[[Floats, int, Floats], None]) -> Floats:
+        """A sum over the members, in their order, so that it rounds as in one process. Only the sums travel.
+
+        `add(rows, first, sums)` adds some rows to the sums of a run of elements. Each rank then passes the run on.
+        """
+        ranks, total, holders = self.ranks, np.zeros(self.shape[1]), np.flatnonzero(self.counts).tolist()
+        runs = [total[first : first + _ELEMENTS_A_RUN] for first in range(0, len(total), _ELEMENTS_A_RUN)]
+        turn = holders.index(ranks.number) if len(self.rows) else -1
         for step in range(len(runs) + len(holders) - 1):
-            (sent_counts, counts), sent, coming = np.zeros((2, ranks.count), dtype=int), total[:0], total[:0]
+            (sent_counts, counts), sent, coming = np.zeros((2, ranks.count), dtype=int), np.empty(0), np.empty(0)
             if turn >= 0 and 0 <= (at := step - turn) < len(runs):
-                for row in self.rows:
-                    runs[at] += row[starts[at] : starts[at + 1]]
+                add(self.rows, at * _ELEMENTS_A_RUN, runs[at])
                 if turn + 1 < len(holders):
                     sent, sent_counts[holders[turn + 1]] = runs[at], len(runs[at])
             if turn > 0 and 0 <= (at := step - turn + 1) < len(runs):
                 coming, counts[holders[turn - 1]] = runs[at], len(runs[at])
-            ranks.exchange(sent.copy(), sent_counts.tolist(), coming, counts.tolist())
+            ranks.exchange(sent, sent_counts.tolist(), coming, counts.tolist())
         ranks.broadcast(total, holders[-1])
         return total
 
@@ -124,6 +123,11 @@ class SharedEnsemble(NDArrayOperatorsMixin):
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         return getattr(self.whole(), name)
+
+
+def _add_rows(rows: Floats, first: int, sums: Floats) -> None:
+    for row in rows[:, first : first + len(sums)]:
+        sums += row
 
 
 def as_array(ensemble: SharedEnsemble) -> Floats:

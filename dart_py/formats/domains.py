@@ -10,9 +10,12 @@ import numpy as np
 from dart_py.arrays import Floats, slices_of
 from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.state_layout import StateLayout
+from dart_py.threads import share
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
+
+_VALUES_A_PAGE = 512
 
 
 class Domains:
@@ -32,6 +35,8 @@ class Domains:
         """Some members or the first few, as (members, elements). `paths` has each domain's files, or single file."""
         wanted = range(members) if isinstance(members, int) else members
         ensemble = np.empty((len(wanted), self.size))
+        # The system hands out memory when it is first written. Threads can share that, though not the reading.
+        share(lambda start, stop: ensemble[start:stop, ::_VALUES_A_PAGE].fill(0), len(ensemble), ensemble.size)
         for (layout, part), files in zip(self, paths, strict=False):
             for row, path in enumerate(files[: len(wanted)] if single_file else files[wanted.start : wanted.stop]):
                 with read_netcdf(path) as dataset:
