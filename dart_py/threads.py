@@ -3,6 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from dart_py.errors import DartError
 
@@ -27,6 +28,13 @@ def limit_threads(count: int) -> None:
 
     os.environ.update(thread_environment(count))
     threadpool_limits(count)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """How a library of linear algebra rounds depends on the number of its threads."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 def allowed_cores() -> set[int]:

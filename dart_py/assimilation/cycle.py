@@ -31,8 +31,11 @@ from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.formats.qceff_table import INFLATION
 from dart_py.settings.programs import FilterSettings
+from dart_py.threads import one_blas_thread
 
 log = logging.getLogger(__name__)
+
+Cycles = Callable[[dict[str, object] | None], Generator[int, None, None]]
 
 
 class Cycler:
@@ -91,13 +94,25 @@ class Cycler:
         start: int,
         windows: Sequence[Window],
         reached: Callable[[int, str], None],
-        cycles: Callable[[dict[str, object] | None], Generator[int, None, None]] | None = None,
+        cycles: Cycles | None = None,
     ) -> None:
         """Take the ensemble through all the windows. `reached(number, stage)` hears of each one's stages.
 
         `cycles(carried)` gives the numbers of those to do. It may first put `carried` as an earlier run left it.
         """
-        self._filter.start(ensemble, start)
+        with contextlib.nullcontext() if self._filter.threads_blas else one_blas_thread():
+            self._filter.start(ensemble, start)
+            self._run(ensemble, start, windows, reached, cycles)
+            self._filter.finish(ensemble, windows[-1].time)
+
+    def _run(
+        self,
+        ensemble: Floats,
+        start: int,
+        windows: Sequence[Window],
+        reached: Callable[[int, str], None],
+        cycles: Cycles | None,
+    ) -> None:
         cycles = cycles or (lambda carried: (number for number in range(len(windows))))
         if self._filter.takes_period:
             with contextlib.closing(cycles(None)) as numbers:
@@ -115,7 +130,6 @@ class Cycler:
                     target = windows[targets[passed]] if passed < len(targets) else None
                     time = windows[number - 1].time if number else start
                     self._cycle(ensemble, time, windows[number], (since, target), partial(reached, number))
-        self._filter.finish(ensemble, windows[-1].time)
 
     def _approach(self, window: Window) -> tuple[Approach, list[Batch]]:
         batches = self.obs_space.operators.batches(window)

@@ -107,6 +107,8 @@ class FilterKind(Plugin):
     """Whether `forecast` adds the model's error itself, and so is given the model without it."""
     takes_period: ClassVar[bool] = False
     """Whether `assimilate_period` takes the place of the cycle."""
+    threads_blas: ClassVar[bool] = True
+    """If not, numpy's linear algebra is held to one thread, so that no result depends on the number of cores."""
     is_offline: bool = False
     """If it takes the period: whether it reads the states at all times from files. None is then written."""
     forcing: ForcingAnalysis | None = None

@@ -10,6 +10,7 @@ class FreeRun(FilterKind):
     name = "free_run"
     fewest_members = 1
     assimilates = False
+    threads_blas = False
     takes_inflation = False
 
     def without_ranks(self) -> str:

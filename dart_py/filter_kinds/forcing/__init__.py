@@ -39,6 +39,7 @@ class ForcingSmoother(FilterKind):
 
     name = "forcing_smoother"
     takes_period = True
+    threads_blas = False
     takes_inflation = False
     settings_group = ForcingSmootherSettings
     settings: ForcingSmootherSettings

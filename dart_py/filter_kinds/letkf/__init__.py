@@ -33,6 +33,7 @@ class Letkf(FilterKind):
 
     name = "letkf"
     adapts_inflation = True
+    threads_blas = False
     settings_group = LetkfSettings
     settings: LetkfSettings
 

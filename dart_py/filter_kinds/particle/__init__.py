@@ -44,6 +44,7 @@ _POWER_ITERATIONS = 20
 
 class _Proposal(FilterKind):
     draws_model_error = True
+    threads_blas = False
     takes_inflation = False
     extra_ensembles = 2
     settings_group = ParticleFilterSettings

@@ -34,6 +34,7 @@ class SerialFilter(FilterKind):
 
     name = "serial"
     takes_predictors = True
+    threads_blas = False
     adapts_inflation = True
     takes_regression_options = True
     settings_group = SerialSettings

@@ -35,6 +35,7 @@ class Var3d(FilterKind):
 
     name = "var3d"
     fewest_members = 1
+    threads_blas = False
     settings_group = Var3dSettings
     settings: Var3dSettings
 

@@ -5,12 +5,13 @@ import json
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import dart_py
 from dart_py.assimilation.model_error import ModelError
 from dart_py.filter_kinds.particle.equivalent_weights import balance, mixture_noise, resample
 from dart_py.filter_kinds.particle.settings import ParticleFilterSettings
-from support import RAW, identity_obs, prior_ensemble
+from support import RAW, identity_obs, prior_ensemble, twin_directory
 
 SIZE, MEMBERS, VARIANCE = 12, 10, 0.3
 ELEMENTS = np.array([0, 1, 5, 5, 9])
@@ -249,3 +250,13 @@ def test_the_outlier_test_allows_for_the_last_steps_error():
     result = dart_py.analyse(model, prior, observations, time=0, **groups)
     assert not result.observations.column("DART quality control").any()
     np.testing.assert_allclose(result.ensemble.mean(axis=0), observations.values, atol=1e-3)
+
+
+def test_results_do_not_depend_on_the_threads_of_linear_algebra(tmp_path):
+    settings = ["dart_py.filter_kind=ewpf", "model.grid_points=128", "twin_experiment.steps_per_cycle=3"]
+    twin_directory(tmp_path, "barotropic", *settings, "twin_experiment.spin_up_steps=0", cycles=2)
+    results = []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.append(dart_py.run_filter(tmp_path).ensemble)
+    assert np.array_equal(*results)
