@@ -70,7 +70,7 @@ def time_by_part(folder: Path, inputs: set[str]) -> Counter[str]:
         (obs_space.ObsSpace, "_evaluate", "forward operators"),
         (serial, "record_updates", "observations, in turn"),
         (observation_phase, "replay_onto_later", "observations, shared"),
-        (Wrf, "locator", "vertical conversion"),
+        (Wrf, "locate_by_pieces", "vertical conversion"),
         (Wrf, "convert_vertical", "vertical conversion"),
         (serial, "replay_by_pieces", "update of the state"),
         (stage_files.StageFiles, "write", "writing"),

@@ -25,7 +25,7 @@ from dart_py.threads import allowed_cores, limit_threads, thread_count
 log = logging.getLogger(__name__)
 
 _Value = TypeVar("_Value")
-_GATHER, _EXCHANGE, _BROADCAST, _MEET, _FAIL = range(5)
+_GATHER, _EXCHANGE, _BROADCAST, _MEET, _RETRY, _FAIL = range(6)
 # MPI's own waiting spins, which starves the ranks that have work if they share cores, and is deaf to signals.
 _EAGER_SECONDS, _NAP_SECONDS, _GRACE_SECONDS = 0.02, 0.0005, 5.0
 
@@ -76,6 +76,9 @@ class MpiRanks(Ranks):
         self._roll_call(_BROADCAST)
         _wait(self._world.Ibcast(values, source), may_nap=False)
 
+    def require_all_failed(self, problem: Exception) -> None:
+        self._roll_call(_RETRY, failure=problem)
+
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         try:
@@ -86,11 +89,15 @@ class MpiRanks(Ranks):
             raise
         self._roll_call(_MEET)
 
-    def leave(self, status: int) -> NoReturn:
+    def leave(self, status: int, speak: Callable[[], None]) -> NoReturn:
         """After a signal, wait a little for the others to clean up: a launcher kills them once one rank has gone."""
+        if self.is_first:
+            speak()
         request, deadline = self._farewell.Ibarrier(), time.monotonic() + _GRACE_SECONDS
-        while not request.Test() and time.monotonic() < deadline:
+        while not (is_general := request.Test()) and time.monotonic() < deadline:
             time.sleep(_NAP_SECONDS)
+        if not (is_general or self.is_first):
+            speak()
         os._exit(status)  # MPI's own ending would wait for the exchanges that were cut short
 
     def _roll_call(self, purpose: int, size: int = 0, failure: BaseException | None = None) -> Ints:
@@ -105,7 +112,7 @@ class MpiRanks(Ranks):
             for name, level, text in notes if self.is_first else ():
                 logging.getLogger(name).log(level, text)
             messages += [message] * (message is not None)
-        if messages or (answers[:, 0] != purpose).any():
+        if purpose == _FAIL or (answers[:, 0] != purpose).any():
             self._has_failed = True
             apart = "The ranks have gone different ways. A plugin must decide alike on every rank."
             shared = RankError(messages[0] if messages else apart)

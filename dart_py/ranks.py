@@ -45,6 +45,9 @@ class Ranks:
     def broadcast(self, values: Floats, source: int) -> None:
         """Fill `values` with those of one rank."""
 
+    def require_all_failed(self, problem: Exception) -> None:
+        """Go on if every rank has met a fault here. Otherwise it is this rank's failure, and ends them all."""
+
     @contextlib.contextmanager
     def together(self) -> Iterator[None]:
         """No rank leaves this until all have come to its end. If one fails within it, all do."""

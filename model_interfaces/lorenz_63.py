@@ -29,6 +29,8 @@ class Lorenz63(UnitCircleModel):
     name = "lorenz_63"
     label = "Lorenz_63"
     settings_group = Lorenz63Settings
+    takes_members_apart = True
+    carried = ()
     settings: Lorenz63Settings
 
     def __init__(self, namelist: Namelist) -> None:

@@ -29,6 +29,8 @@ class Lorenz96(UnitCircleModel):
     name = "lorenz_96"
     label = "Lorenz_96"
     settings_group = Lorenz96Settings
+    takes_members_apart = True
+    carried = ()
     settings: Lorenz96Settings
 
     def __init__(self, namelist: Namelist) -> None:

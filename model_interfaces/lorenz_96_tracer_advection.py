@@ -41,6 +41,8 @@ class TracerAdvection(UnitCircleModel):
     name = "lorenz_96_tracer_advection"
     label = "Lorenz_96_Tracer_Advection"
     settings_group = TracerSettings
+    takes_members_apart = True
+    carried = ()
     settings: TracerSettings
 
     def __init__(self, namelist: Namelist) -> None:

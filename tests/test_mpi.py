@@ -87,6 +87,18 @@ def test_twin_experiments(name, settings, tmp_path, as_alone):
     assert "every rank holds" not in as_alone(3).stderr
 
 
+def test_a_fault_in_a_kind_on_one_rank_keeps_its_message(case):
+    for name in ("input.nml", "obs_seq.out"):
+        replace_in((case() if name == "input.nml" else Path()) / name, "RAW_STATE_VARIABLE", "MINE")
+    text = (
+        "class Mine(dart_py.ObsKind):\n    name, types = 'mine', {'MINE': 'QTY_STATE_VARIABLE'}\n"
+        "    def forward(self, *arguments):\n        if os.environ['PMI_RANK'] == '1':\n            open('absent')\n"
+        "        return super().forward(*arguments)"
+    )
+    add_plugin(Path(), text, "obs_kinds")
+    assert "A plugin failed: FileNotFoundError" in on_ranks(2, Path()).stderr
+
+
 def test_more_ranks_than_members(case, as_alone):
     set_keys(case("core_adaptive_inflation_5"), "filter", ens_size=2)
     as_alone(3)
@@ -147,8 +159,9 @@ def test_each_rank_runs_the_script_for_its_members(case, as_alone):
         ("ensemble[:, [3, 9, 27]].sum(axis=1)", False),
         ("np.sqrt(ensemble.reshape(len(ensemble), 4, 10)[:, 2] ** 2).max(axis=1)", False),
         ("(ensemble - np.median(ensemble, axis=0))[:, 3]", True),
+        ("self.generator.normal(size=len(ensemble)) + np.frombuffer(ensemble)[::40]", True),
     ],
-    ids=["columns", "own members", "whole ensemble"],
+    ids=["columns", "own members", "whole ensemble", "real array"],
 )
 def test_a_kind_needs_no_code_for_ranks(case, as_alone, expected, is_gathered):
     folder = case()
@@ -156,22 +169,24 @@ def test_a_kind_needs_no_code_for_ranks(case, as_alone, expected, is_gathered):
         replace_in(folder / name, "RAW_STATE_VARIABLE", "MINE")
     text = (
         "class Mine(dart_py.ObsKind):\n    name, types = 'mine', {'MINE': 'QTY_STATE_VARIABLE'}\n"
+        f"    takes_members_apart = {'reshape' in expected}\n"
         f"    def forward(self, ensemble, observations):\n        return np.outer({expected}, observations.keys % 3)"
     )
     add_plugin(folder, text, "obs_kinds")
     assert ("`forward` of mine needs the whole ensemble" in as_alone().stderr) == is_gathered
 
 
-def model_with_step(step):
+def model_with_step(step, apart=True):
     return (
         "from model_interfaces.lorenz_96 import Lorenz96\nclass Mine(Lorenz96):\n    name = 'mine'\n"
+        f"    {'takes_members_apart = True' * apart}\n"
         f"    def advance(self, ensemble, start, end):\n        super().advance(ensemble, start, end)\n        {step}"
     )
 
 
 def test_a_model_with_noise_of_its_own_still_gives_the_same(case, as_alone):
     step = "ensemble += 0.1 * self.generator.normal(size=ensemble.shape)"
-    add_plugin(case(), model_with_step(step), "model_interfaces", model="'mine'")
+    add_plugin(case(), model_with_step(step, apart=False), "model_interfaces", model="'mine'")
     assert "The step of the model mine needs the whole ensemble" in as_alone().stderr
 
 

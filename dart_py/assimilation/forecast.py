@@ -9,7 +9,7 @@ from dart_py.assimilation.model_error import ModelError
 from dart_py.assimilation.moments import all_finite
 from dart_py.assimilation.operators import by_kind
 from dart_py.assimilation.shared_ensemble import own_rows, shared
-from dart_py.assimilation.shared_plugins import OwnMembersAdvance
+from dart_py.assimilation.shared_plugins import advance_shared
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
@@ -23,13 +23,11 @@ StepListener = Callable[[int, Floats], None]
 
 
 def advance_in_process(model: ModelInterface) -> Advance:
-    advance_own = OwnMembersAdvance(model)
-
     def advance(ensemble: Floats, start: int, end: int) -> None:
         if (among := shared(ensemble)) is None:
             call_in_place(model, model.advance, ensemble, start, end)
         else:
-            advance_own(among, start, end)
+            advance_shared(model, among, start, end)
 
     return advance
 

@@ -169,6 +169,7 @@ def checked_expected(result: Expected | Floats, shape: tuple[int, int], plugin_n
             )
     if type(values) is not np.ndarray or values.dtype != np.float64:
         values = np.ma.filled(values.astype(np.float64), np.nan)
+    values = np.ascontiguousarray(values)  # sums over the members round by the layout
     sound = np.isfinite(values) & (values != MISSING)
     if status is not None:
         if status.dtype.kind not in "iub" or (status < 0).any():

@@ -29,10 +29,6 @@ _VALUES_A_SLICE = 2**18  # so that a slice is still in the cache when it is sent
 _ELEMENTS_A_RUN = 2**16
 
 
-class NeedsArrayError(TypeError):
-    """Something was asked of a shared ensemble that only a plain array can do."""
-
-
 class SharedEnsemble(NDArrayOperatorsMixin):
     """What plugins get for an ensemble under MPI. All ranks run the same code on it, and get the same answers.
 
@@ -42,14 +38,15 @@ class SharedEnsemble(NDArrayOperatorsMixin):
 
     ndim, dtype = 2, np.dtype(np.float64)
 
-    def __init__(self, ranks: Ranks, rows: Floats, counts: Sequence[int]) -> None:
-        """`counts` are the numbers of members of every rank."""
+    def __init__(
+        self, ranks: Ranks, rows: Floats, counts: Sequence[int], user: tuple[str, str] = ("A plugin", "")
+    ) -> None:
+        """`counts` are the numbers of members of every rank. `user` is who has it, and advice for them."""
         self.ranks, self.rows, self.counts = ranks, rows, list(counts)
         self.shape = sum(counts), rows.shape[1]
         self.size = self.shape[0] * self.shape[1]
         self.own = range(sum(counts[: ranks.number]), sum(counts[: ranks.number + 1]))
-        self.may_gather = True
-        """If not, what would need the whole ensemble raises NeedsArrayError."""
+        self._user = user
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -60,11 +57,16 @@ class SharedEnsemble(NDArrayOperatorsMixin):
             row = range(len(self))[rows]
             state = self.rows[row - self.own.start].copy() if row in self.own else np.empty(self.shape[1])
             self.ranks.broadcast(state, bisect_right(list(accumulate(self.counts)), row))
+            state.flags.writeable = False  # a change to this copy would be lost
             return state[index[1:]] if isinstance(index, tuple) else state
         if columns is not None and (rows is Ellipsis or (isinstance(rows, slice) and rows == slice(None))):
-            if isinstance(columns, slice) and not self.may_gather:  # a whole field is better left where it is
-                raise NeedsArrayError
-            return np.concatenate(self.ranks.gather(self.rows[:, columns]))
+            # Laid out as numpy would, since that decides how sums over it round.
+            like = np.empty((len(self), *(own := self.rows[:, columns]).shape[1:]))
+            if not isinstance(columns, slice):
+                like = np.moveaxis(np.empty((*own.shape[1:], len(self))), -1, 0)
+            np.concatenate(self.ranks.gather(own), out=like)
+            like.flags.writeable = like.ndim > 1 and not isinstance(columns, slice)  # where numpy too gives a copy
+            return like
         return self.whole()[index]
 
     def mean(self, axis: int | None = None, **options: Any) -> Any:
@@ -97,13 +99,12 @@ class SharedEnsemble(NDArrayOperatorsMixin):
     def copy(self) -> "SharedEnsemble":
         return self.like(self.rows.copy())
 
-    def like(self, rows: Floats) -> "SharedEnsemble":
-        return SharedEnsemble(self.ranks, rows, self.counts)
+    def like(self, rows: Floats, user: tuple[str, str] | None = None) -> "SharedEnsemble":
+        return SharedEnsemble(self.ranks, rows, self.counts, user or self._user)
 
-    def whole(self, user: str = "A plugin", *, even_so: bool = False) -> Floats:
-        if not (self.may_gather or even_so):
-            raise NeedsArrayError
-        log.warning(f"{user} needs the whole ensemble in one array, so every rank holds it for a while.")
+    def whole(self) -> Floats:
+        who, advice = self._user
+        log.warning(f"{who} needs the whole ensemble in one array, so every rank holds it for a while.{advice}")
         whole = np.concatenate(self.ranks.gather(self.rows))
         whole.flags.writeable = False
         return whole

@@ -1,12 +1,10 @@
 """Letting plugins that know nothing of MPI work on a shared ensemble, with the results that one process gets.
 
-Interpolation and forecasts are done by each rank for its own members. All other code runs alike on every rank, and
-sees the whole ensemble's expected values.
+All ranks run a plugin's code alike, on a stand-in for the whole ensemble, or where that will not do on the whole.
+Only a plugin that says that it takes members apart is given each rank's own.
 """
 
-import logging
-from collections.abc import Callable, Iterable
-from functools import partial
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,34 +15,71 @@ from dart_py.assimilation.shared_ensemble import SharedEnsemble, shared
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
-from dart_py.contracts.observations import Observations
-from dart_py.contracts.plugin import Plugin, call_in_place
+from dart_py.contracts.plugin import Plugin, call_in_place, declares
 from dart_py.errors import DartError
 
-log = logging.getLogger(__name__)
+_ADVICE = " If each member's result depends on that member alone, set takes_members_apart = True in its class."
 
 
-def adapt_to_ranks(model: ModelInterface, kinds: Iterable[ObsKind]) -> None:
-    """Each instance gets its own versions of the methods that take an ensemble and change nothing."""
-    vars(model)["interpolate"] = partial(_interpolate, model.interpolate, model.name)
-    for name in ("convert_vertical", "localization_locations", "locator"):
-        vars(model)[name] = partial(_on_shared_or_whole, getattr(model, name), model)
+def adapt_to_ranks(model: ModelInterface, kinds: Sequence[ObsKind]) -> None:
+    """Each instance gets its own versions of the methods that take an ensemble."""
+    for plugin, operator in ((model, "interpolate"), *((kind, "forward") for kind in kinds)):
+        is_apart = declares(plugin, "takes_members_apart")
+        vars(plugin)[operator] = _Apart(plugin, operator) if is_apart else _Together(plugin, operator, _ADVICE)
+    for name in ("convert_vertical", "localization_locations"):
+        vars(model)[name] = _Together(model, name)
     for kind in kinds:
-        vars(kind)["forward"] = partial(_forward, kind.forward, kind, {})
         for name in ("gaussian_form", "predictors"):
-            vars(kind)[name] = partial(_on_shared_or_whole, getattr(kind, name), kind)
+            vars(kind)[name] = _Together(kind, name)
+        for name in ("see_step", "begin_window"):  # these change the kind, so they cannot be tried twice
+            if getattr(type(kind), name) is not getattr(ObsKind, name) and not declares(kind, "takes_shared_ensemble"):
+                vars(kind)[name] = _Together(kind, name, needs_array=True)
 
 
-def _interpolate(method: Callable[..., Any], name: str, ensemble: Floats, quantity: str, locations: Floats) -> Any:
-    if (among := shared(ensemble)) is None:
-        return method(ensemble, quantity, locations)
-    return _by_own_members(lambda rows: method(rows, quantity, locations), among, len(locations), name)
+class _Apart:
+    """A method that gives expected values, called by each rank for its own members."""
+
+    def __init__(self, plugin: Plugin, name: str) -> None:
+        self.__wrapped__, self._name = getattr(plugin, name), plugin.name
+
+    def __call__(self, ensemble: Floats, *arguments: Any, **options: Any) -> Any:
+        if (among := shared(ensemble)) is None:
+            return self.__wrapped__(ensemble, *arguments, **options)
+        count = len([*arguments, *options.values()][-1])  # of the locations, or the observations
+        return _by_own_members(lambda rows: self.__wrapped__(rows, *arguments, **options), among, count, self._name)
+
+
+class _Together:
+    """A method that all ranks call alike: with the stand-in, until that fails, as it does in compiled code."""
+
+    def __init__(self, plugin: Plugin, name: str, advice: str = "", *, needs_array: bool = False) -> None:
+        self.__wrapped__, self._plugin, self._needs_array = getattr(plugin, name), plugin, needs_array
+        self._user = f"`{name}` of {plugin.name}", advice
+
+    def __call__(self, ensemble: Floats, *arguments: Any, **options: Any) -> Any:
+        if (among := shared(ensemble)) is None:
+            return self.__wrapped__(ensemble, *arguments, **options)
+        if not self._needs_array:
+            generator = vars(self._plugin).get("generator")
+            drawn = generator and generator.bit_generator.state
+            try:
+                return self.__wrapped__(among.like(among.rows, self._user), *arguments, **options)
+            except (DartError, MemoryError):
+                raise
+            except Exception as problem:  # a fault of its own will come again
+                among.ranks.require_all_failed(problem)
+            self._needs_array = True
+            if generator:
+                generator.bit_generator.state = drawn
+            else:
+                vars(self._plugin).pop("generator", None)
+        return self.__wrapped__(among.like(among.rows, self._user).whole(), *arguments, **options)
 
 
 def _by_own_members(method: Callable[[Floats], Any], ensemble: SharedEnsemble, count: int, name: str) -> Expected:
     rows, own = ensemble.rows.view(), Expected(np.empty((0, count)))
     rows.flags.writeable = False
-    with ensemble.ranks.together():  # a fault on one rank must not pass for the need of an array, which all would meet
+    with ensemble.ranks.together():  # a fault here must not pass for the need of an array
         if len(rows):
             result = method(rows)
             own = result if isinstance(result, Expected) else Expected(result)
@@ -57,95 +92,14 @@ def _by_own_members(method: Callable[[Floats], Any], ensemble: SharedEnsemble, c
     return Expected(values, np.concatenate(statuses))
 
 
-def _tried_on_shared(method: Callable[..., Any], ensemble: SharedEnsemble, *arguments: Any) -> list[Any]:
-    """The result, or nothing if the method needs a plain array. A fault of its own will recur when it has one."""
-    might_gather, ensemble.may_gather = ensemble.may_gather, False
-    try:
-        return [method(ensemble, *arguments)]
-    except (DartError, MemoryError):
-        raise
-    except Exception:
-        return []
-    finally:
-        ensemble.may_gather = might_gather
-
-
-def _on_shared_or_whole(method: Callable[..., Any], plugin: Plugin, ensemble: Floats, *arguments: Any) -> Any:
-    if (among := shared(ensemble)) is None:
-        return method(ensemble, *arguments)
-    for result in _tried_on_shared(method, among, *arguments):
-        return result
-    return method(among.whole(f"`{method.__name__}` of {plugin.name}"), *arguments)
-
-
-def _forward(
-    method: Callable[..., Any], kind: ObsKind, by_member: dict[str, bool], ensemble: Floats, observations: Observations
-) -> Any:
-    """`by_member` remembers for each type whether the operator takes each member on its own."""
-    if (among := shared(ensemble)) is None:
-        return method(ensemble, observations)
-    name = observations.type_name
-    if name not in by_member:
-        for result in _tried_on_shared(method, among, observations):
-            return result
-        own = not len(among.rows) or _ignores_other_members(lambda rows: method(rows, observations), among.rows[:1])
-        by_member[name] = all(among.ranks.gather(own))
-    if by_member[name]:
-        return _by_own_members(lambda rows: method(rows, observations), among, len(observations), kind.name)
-    return method(among.whole(f"`forward` of {kind.name}", even_so=True), observations)
-
-
-def _ignores_other_members(forward: Callable[[Floats], Any], member: Floats) -> bool:
-    try:
-        alone, second = (forward(rows) for rows in (member.copy(), _after_another(member)))
-    except Exception:
-        return False
-    return _agree(*((each.values if isinstance(each, Expected) else each)[-1] for each in (alone, second)))
-
-
-def _after_another(member: Floats) -> Floats:
-    return np.vstack([member * (1 + 1e-3 * np.cos(np.arange(member.size))) + 1e-9, member])
-
-
-def _agree(first: Floats, second: Floats) -> bool:
-    return np.allclose(first, second, 0, 1e-11 * np.abs(np.nan_to_num(first)).max(initial=0), equal_nan=True)
-
-
-class OwnMembersAdvance:
-    """Advances a shared ensemble. A trial step shows first whether the model can take some members without the rest."""
-
-    def __init__(self, model: ModelInterface) -> None:
-        self._model = model
-        self._by_member: bool | None = None
-
-    def __call__(self, ensemble: SharedEnsemble, start: int, end: int) -> None:
-        model, rows = self._model, ensemble.rows
-        if self._by_member is None:
-            self._by_member = all(ensemble.ranks.gather(not len(rows) or self._steps_by_member(rows[:1], start)))
-        if not self._by_member:
-            whole = ensemble.whole(f"The step of the model {model.name}").copy()
-            call_in_place(model, model.advance, whole, start, end)
-            rows[:] = whole[ensemble.own.start : ensemble.own.stop]
-        elif len(rows):
-            _advance_part(model, rows, (ensemble.own.start, len(ensemble)), start, end)
-
-    def _steps_by_member(self, member: Floats, time: int) -> bool:
-        results = member.copy(), _after_another(member)
-        logging.disable(logging.WARNING)  # a second instance would repeat what the first has said
+def advance_shared(model: ModelInterface, ensemble: SharedEnsemble, start: int, end: int) -> None:
+    if not declares(model, "takes_members_apart"):
+        whole = ensemble.like(ensemble.rows, (f"The step of the model {model.name}", _ADVICE)).whole().copy()
+        call_in_place(model, model.advance, whole, start, end)
+        ensemble.rows[:] = whole[ensemble.own.start : ensemble.own.stop]
+    elif len(ensemble.rows):
+        model.part_of_ensemble = ensemble.own.start, len(ensemble)
         try:
-            for rows in results:
-                fresh = type(self._model)(self._model.namelist)
-                _advance_part(fresh, rows, (2 - len(rows), 2), time, time + fresh.time_step)
-        except Exception:
-            return False
+            call_in_place(model, model.advance, ensemble.rows, start, end)
         finally:
-            logging.disable(logging.NOTSET)
-        return _agree(results[0][-1], results[1][-1])
-
-
-def _advance_part(model: ModelInterface, rows: Floats, part: tuple[int, int], start: int, end: int) -> None:
-    model.part_of_ensemble = part
-    try:
-        call_in_place(model, model.advance, rows, start, end)
-    finally:
-        del model.part_of_ensemble
+            del model.part_of_ensemble

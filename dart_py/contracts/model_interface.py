@@ -51,6 +51,9 @@ class ModelInterface(Plugin):
     """Whether level 1 is known to be the lowest, where `locations` give levels by number."""
     runs_truth = False
     """Set by the driver for a truth, which a stochastic model must not force as it does any member."""
+    takes_members_apart = False
+    """Whether a member's step and interpolation depend on nothing but itself, so that each MPI rank can take its own.
+    A subclass must say so again."""
     part_of_ensemble: tuple[int, int] | None = None
     """Set by the driver while `advance` has one rank's members: the first one's row, and the count of all."""
     stochastic = False
@@ -132,8 +135,11 @@ class ModelInterface(Plugin):
         """The elements' locations in that coordinate. Return the same array for as long as it holds."""
         return self.locations
 
-    def locator(self, ensemble: Floats) -> Callable[[Ints], Floats] | None:
-        """For a large state, to save memory: a function that gives the rows of that array for some elements."""
+    def locate_by_pieces(self, ensemble: Floats) -> Callable[[Ints], Floats] | None:
+        """For a large state, to save memory: a function that gives the rows of that array for some elements.
+
+        It is used only if the model's own class defines it.
+        """
         return None
 
     def initial_state(self) -> Floats:

@@ -46,6 +46,10 @@ class ObsKind(Plugin):
     """The layout of the extra obs_seq lines, for each type that has any."""
     pointwise: ClassVar[bool] = False
     """Whether `forward` is a formula in interpolations to the observations' own locations. It then needs no adjoint."""
+    takes_members_apart: ClassVar[bool] = False
+    """Whether `forward` may be given just one MPI rank's members. A subclass must say so again."""
+    takes_shared_ensemble: ClassVar[bool] = False
+    """Whether `see_step` and `begin_window` can do with MPI's stand-in for an array. Likewise."""
     predictors_form_vector: bool = False
     """Whether `predictors` are components in one unit. The regression then does not depend on their axes."""
     without_first_step: str = ""

@@ -46,6 +46,11 @@ class Plugin:
         return NotProvidedError(f"The {self.sort} {self.name} has no {what}, which this run needs.")
 
 
+def declares(plugin: Plugin, name: str) -> bool:
+    """Whether a plugin's own class makes a promise. A subclass may have changed what its base promised."""
+    return bool(vars(type(plugin)).get(name))
+
+
 def call_in_place(plugin: Plugin, method: Callable[..., object], ensemble: Floats, *arguments: object) -> None:
     """A method that hands back a new ensemble has left the real one unchanged."""
     returned = method(ensemble, *arguments)

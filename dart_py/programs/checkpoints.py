@@ -22,7 +22,7 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.outputs import Outputs
-from dart_py.formats.plain_data import Arrays, NotPlainError
+from dart_py.formats.plain_data import NotPlainError
 from dart_py.programs.external_model import Forecasts
 from dart_py.settings.dart_py import DartPySettings
 
@@ -141,9 +141,8 @@ class Checkpoints:
         contents, rank = self._contents, self._ranks.number
         try:
             for state, name in zip(self._states, ("run", f"model_{rank}"), strict=True):
-                arrays: Arrays = []
                 if self._ranks.is_first or name != "run":
-                    checkpoint.put_state(name, state.changes(arrays), arrays)
+                    checkpoint.put_state(name, *state.changes())
             checkpoint.put_array(f"members_{rank}", own_rows(contents.gaps.ensemble)[0])
             checkpoint.put_array(f"gaps_{rank}", contents.gaps.own_values)
             for number, draft in enumerate(contents.outputs.drafts):
@@ -153,10 +152,7 @@ class Checkpoints:
                 for domain, path in enumerate(paths):
                     checkpoint.put_file(f"forecast_{member}_{domain}.nc", path)
         except NotPlainError as problem:
-            return (
-                f"{problem} has changed, and is not plain data. If no later cycle needs it, name it in its class's "
-                "`transient`"
-            )
+            return f"{problem}. If no later cycle needs it, name it in its class's `transient`"
         except OSError as problem:
             return problem.strerror or str(problem)
         return ""

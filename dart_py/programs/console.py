@@ -7,6 +7,7 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
+from functools import partial
 from types import FrameType
 from typing import TYPE_CHECKING
 
@@ -82,11 +83,11 @@ def speaking(*, with_ranks: bool = False) -> Iterator[Ranks]:
         with (ranks := handler.ranks or Ranks()).together():
             yield ranks
     except (KeyboardInterrupt, _Stopped) as stop:
-        if number == 0:
-            _say(_with_notes("dart-py: stopped. Earlier outputs are as they were.", stop), error=True)
+        speak = partial(_say, _with_notes("dart-py: stopped. Earlier outputs are as they were.", stop), error=True)
         status = 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
         if handler.ranks:
-            handler.ranks.leave(status)
+            handler.ranks.leave(status, speak)
+        speak()
         raise SystemExit(status) from None
     except (Exception, SystemExit) as problem:
         if os.environ.get(DEBUG_VARIABLE):

@@ -16,7 +16,7 @@ from dart_py.assimilation.shared_plugins import adapt_to_ranks
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.forcing import ForcingAnalysis
 from dart_py.contracts.obs_kind import ObsKind
-from dart_py.contracts.plugin import Plugin
+from dart_py.contracts.plugin import Plugin, declares
 from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
@@ -102,7 +102,12 @@ def filter_with(
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     if ranks.count > 1:
-        if cause := filter_kind.without_ranks():
+        own = (
+            filter_kind.without_ranks
+            if declares(filter_kind, "without_ranks")
+            else partial(FilterKind.without_ranks, filter_kind)
+        )
+        if cause := own():
             raise DartError(f"The filter kind {filter_kind.name} cannot run on {ranks.count} ranks: {cause}. Use one.")
         adapt_to_ranks(model, table.instances)
     namelist.account_for_the_rest()

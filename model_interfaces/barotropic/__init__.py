@@ -28,6 +28,8 @@ class Barotropic(SpectralModel):
 
     name = "barotropic"
     settings_group = BarotropicSettings
+    takes_members_apart = True
+    carried = ()
     settings: BarotropicSettings
     side = 1.0
 

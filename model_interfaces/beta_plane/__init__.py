@@ -17,6 +17,8 @@ class BetaPlane(SpectralModel):
 
     name = "beta_plane"
     settings_group = BetaPlaneSettings
+    takes_members_apart = True
+    carried = ()
     settings: BetaPlaneSettings
 
     def __init__(self, namelist: Namelist) -> None:

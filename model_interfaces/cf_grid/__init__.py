@@ -46,6 +46,8 @@ class CfGrid(TracedModel):
 
     name = "cf_grid"
     settings_group = CfGridSettings
+    takes_members_apart = True
+    carried = ()
     settings: CfGridSettings
 
     def __init__(self, namelist: Namelist) -> None:

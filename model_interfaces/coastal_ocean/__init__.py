@@ -51,6 +51,8 @@ class CoastalOcean(ModelInterface):
 
     name = "coastal_ocean"
     settings_group = CoastalSettings
+    takes_members_apart = True
+    carried = ()
     settings: CoastalSettings
 
     def __init__(self, namelist: Namelist) -> None:

@@ -43,6 +43,8 @@ class Wrf(TracedModel):
 
     name = "wrf"
     settings_group = WrfSettings
+    takes_members_apart = True
+    carried = ()
     settings: WrfSettings
     perturbs_by_noise = False
     levels_rise = True
@@ -160,7 +162,7 @@ class Wrf(TracedModel):
             locations[:, 2], locations[:, 3] = self._positions(ensemble), self._vertical
         return locations
 
-    def locator(self, ensemble: Floats) -> Callable[[Ints], Floats] | None:
+    def locate_by_pieces(self, ensemble: Floats) -> Callable[[Ints], Floats] | None:
         if self._vertical in (Vertical.UNDEFINED, Vertical.LEVEL):
             return None
         positions, planes = self._positions(ensemble), [_plane(g, grid_of(v)) for g, v, _ in self._parts()]

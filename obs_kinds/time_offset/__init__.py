@@ -41,6 +41,7 @@ class TimeOffset(WrappingKind):
     name = "time_offset"
     settings_group = TimeOffsetSettings
     settings: TimeOffsetSettings
+    takes_shared_ensemble = True
     transient = ("_recordings", "_corrections")
 
     def wrapped_types(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:

@@ -24,6 +24,7 @@ class WindPairs(WrappingKind):
     name = "wind_pairs"
     settings_group = WindSettings
     settings: WindSettings
+    takes_shared_ensemble = True
     transient = ("_partners", "_prior")
 
     def wrapped_types(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:

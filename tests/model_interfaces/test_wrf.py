@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import dart_py
+from model_interfaces.wrf import Wrf
 from support import kalman_update, set_keys, sphere_obs, variable, work_directory
 from wrf_files import CASE, EXPECTED, MOISTENING, as_moist, change, inputs, update_in_place
 
@@ -141,3 +142,16 @@ def test_cropped_files_from_wrf_3(public_data, tmp_path, command, name):
     means = dart_py.read_obs_seq("obs_seq.final").column("prior ensemble mean")
     np.testing.assert_allclose(means, [east.mean(), temperature.mean()], atol=0.02)
     np.testing.assert_allclose(at("T", 0), kalman_update(prior, east, 1, 1), atol=0.02)
+
+
+def test_a_subclass_keeps_its_own_locations_to_localize_by(case):
+    class Far(Wrf):
+        name = "far"
+
+        def localization_locations(self, ensemble):
+            return super().localization_locations(ensemble) * [1, -1, 1, 1]
+
+    set_keys(folder := case("wrf_lambert_scale_height"), "dart_py", model="'far'")
+    stages = {}
+    dart_py.run_filter(folder, plugins=[Far], on_stage=lambda stage, _, states: stages.update({stage: states.copy()}))
+    assert np.array_equal(stages["preassim"], stages["postassim"])

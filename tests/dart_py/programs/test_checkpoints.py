@@ -2,11 +2,14 @@
 
 import collections
 import errno
+import functools
 import json
+import random
 import resource
 import shutil
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numpy as np
@@ -279,25 +282,46 @@ class Holder:
     def __init__(self):
         self.field, self.counts, self.legacy = np.zeros(3), collections.Counter(), np.random.RandomState(1)
         self.view, self.steady, self.path = self.field[1:], np.ones(1000), Path("a")
+        self.by_name, self.draw, self.own = {"field": self.field}, np.random.default_rng(2).normal, random.Random(3)
+
+    @functools.cached_property
+    def helper(self):
+        return Path()
+
+    def draws(self):
+        return self.legacy.normal(), self.draw(), self.own.random()
 
 
 def test_changes_go_back_into_fresh_objects():
-    first, second, arrays = Holder(), Holder(), []
+    first, second = (type("Own", (Holder,), {"of_class": []})() for _ in range(2))
     before, after = CarriedState({"held": first}, ()), CarriedState({"held": second}, ())
     first.field += 1 / 3
     first.counts["a"] += 2
-    first.legacy.normal()
+    first.of_class.append(4)
+    first.draws()
     first.cache, first.new = object(), {(1, "a"): [np.float32(0.1), float("inf"), b"x", {2}]}
-    after.restore(json.loads(json.dumps(before.changes(arrays))), arrays)
+    first.same, first.late = first.new, np.random.Generator(np.random.SFC64(5))
+    changes, arrays = before.changes()
+    after.restore(json.loads(json.dumps(changes)), arrays)
     assert second.view.tolist() == [1 / 3] * 2
-    assert (second.counts["a"], second.counts["b"], second.legacy.normal()) == (2, 0, first.legacy.normal())
-    assert repr(second.new) == repr(first.new)
+    assert (second.counts["a"], second.counts["b"], second.of_class, second.draws()) == (2, 0, [4], first.draws())
+    assert (repr(second.new), second.late.random()) == (repr(first.new), first.late.random())
+    assert second.by_name["field"] is second.field
+    assert second.same is second.new
     assert max(array.size for array in arrays) < 1000
 
 
-@pytest.mark.parametrize("value", [object(), [Path()], np.ma.zeros(2)])
+@pytest.mark.parametrize("value", [object(), [Path()], np.ma.zeros(2), collections.Counter(), None])
 def test_a_change_that_cannot_be_stored_is_never_passed_over(value):
     state = CarriedState({"held": (held := Holder())}, ())
-    held.new = value
-    with pytest.raises(NotPlainError, match="held/new"):
-        state.changes([])
+    held.new = held.helper if value is None else value
+    with pytest.raises(NotPlainError, match=r"held/(new|helper)"):
+        state.changes()
+
+
+def test_a_long_chain_of_objects_only_prevents_checkpoints():
+    held = Holder()
+    held.cells = functools.reduce(lambda last, _: types.SimpleNamespace(next=last), range(2000), None)
+    state = CarriedState({"held": held}, ())
+    with pytest.raises(NotPlainError, match="held/cells leads to too many objects"):
+        state.changes()
