@@ -81,7 +81,7 @@ def convert_files(
     if output:
         layouts = {name: layout for kind in registry.of_sort(ObsKind) for name, layout in kind.metadata.items()}
         result.sequence.write(output, binary=binary, layouts=layouts)
-        log.info(f"Wrote {len(result.sequence)} observations to {output}.")
+        log.info(f"Wrote {len(result.sequence)} observation{'s' * (len(result.sequence) != 1)} to {output}.")
     return result
 
 
