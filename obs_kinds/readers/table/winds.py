@@ -127,9 +127,7 @@ def _sort_and_point(text: str) -> tuple[int, float]:
 
 def _number(text: str, numbers: Numbers) -> tuple[float, str]:
     if text[:1].isalpha() and not numbers.is_missing(plain_text(text)):
-        raise ValueError(
-            f"is not a direction in degrees, or a point of the English compass, to which others must be translated. {UNREADABLE}"
-        )
+        raise ValueError(f"is not degrees or a point of the English compass; translate any other. {UNREADABLE}")
     return numbers.split(text)
 
 
