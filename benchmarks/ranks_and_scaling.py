@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from unittest import mock
 
@@ -27,7 +28,8 @@ def make(folder: Path, scale: float = 1, crowding: int = 1) -> set[str]:
     """The same area, so that each observation has as many neighbours, is cut into more cells of a smaller cutoff."""
     side = scale**0.5
     grid, stations = [round(150 * side), round(120 * side), 30], round(1500 * scale * crowding)
-    make_wrf_workload.make(folder, grid, members=40, stations=stations, cutoff=0.02 / side, dx=30e3 / side)
+    with ProcessPoolExecutor(1) as pool:  # a process inherits the peak memory of the one that starts it
+        pool.submit(make_wrf_workload.make, folder, grid, 40, stations, 0.02 / side, dx=30e3 / side).result()
     return {path.name for path in folder.iterdir()}
 
 

@@ -3,13 +3,12 @@
 import dataclasses
 import logging
 import os
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from dart_py.arrays import MISSING
 from dart_py.contracts.conversion import Conversion
@@ -18,7 +17,7 @@ from dart_py.contracts.obs_reader import ObsReader, read_checked
 from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats.obs_seq import ObsSequence
-from dart_py.formats.obs_seq.merging import TypeNumbers, require_same_locations
+from dart_py.formats.obs_seq.merging import merged
 from dart_py.plugins import Registry, explain
 
 log = logging.getLogger(__name__)
@@ -140,30 +139,12 @@ def _joined(parts: Iterable[Conversion]) -> Conversion:
 
 
 def _merged(sequences: list[ObsSequence]) -> ObsSequence:
-    """In time order. It empties the list and goes a column at a time, so that the data are never held twice."""
-    numbers, pieces = TypeNumbers(), defaultdict(list)
     qc_names = tuple(dict.fromkeys(name for sequence in sequences for name in sequence.qc_names))
-    first = sequences[0][np.zeros(0, dtype=int)]
     for index in range(len(sequences)):
-        require_same_locations(first.location_kind, first.source, sequences[index])
-        if sequences[index].copy_names != first.copy_names:
-            raise DartError(f"{sequences[index].source}: its copies are not those of {first.source}.")
-        sequences[index] = dataclasses.replace(
-            _with_qc_columns(sequences[index], qc_names), kinds=numbers.kinds_of(sequences[index])
-        )
-        for name, column in vars(sequences[index]).items():
-            if isinstance(column, np.ndarray):
-                pieces[name].append(column)
-    sequences.clear()
-    order = np.argsort(np.concatenate(pieces["times"]), kind="stable")
-    columns: dict[str, Any] = {name: _concatenated(pieces.pop(name))[order] for name in list(pieces)}
-    used = set(np.unique(columns["kinds"]).tolist())
-    type_names = {number: name for number, name in enumerate(numbers.table(), 1) if number in used}
-    return _renumbered(dataclasses.replace(first, type_names=type_names, qc_names=qc_names, **columns))
-
-
-def _concatenated(arrays: list[NDArray[Any]]) -> NDArray[Any]:
-    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+        if sequences[index].copy_names != sequences[0].copy_names:
+            raise DartError(f"{sequences[index].source}: its copies are not those of {sequences[0].source}.")
+        sequences[index] = _with_qc_columns(sequences[index], qc_names)
+    return _renumbered(merged(sequences))
 
 
 def _with_qc_columns(sequence: ObsSequence, names: tuple[str, ...]) -> ObsSequence:

@@ -43,6 +43,7 @@ def read_imma(path: Path, options: SurfaceOptions) -> Conversion:
         pressures=fields["SLP"] * 10,
         pressure_elevations=at_sea_level,
     )
+    del fields, days, hours, owners  # as large as the sequence that is still to be made
     tally.note(platforms == MISSING, "reports with no platform: the ID is blank or generic")
     return to_observations(reports, tally, "MARINE_SFC", options)
 

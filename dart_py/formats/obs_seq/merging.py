@@ -1,7 +1,8 @@
 """Joining sequences. Each file numbers its types in its own way, so types are matched by name."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -57,17 +58,24 @@ def require_same_locations(first_kind: str, first_source: str, sequence: ObsSequ
         )
 
 
-def merged(sequences: Sequence[ObsSequence]) -> ObsSequence:
-    """In time order, and at one time in the order given. The columns must agree; their names are the first's."""
-    first, numbers = sequences[0], TypeNumbers()
-    for sequence in sequences:
-        require_same_locations(first.location_kind, first.source, sequence)
-    names = [name for name, column in vars(first).items() if isinstance(column, np.ndarray)]
-    columns: dict[str, Any] = {
-        name: np.concatenate([getattr(sequence, name) for sequence in sequences]) for name in names
-    }
-    columns["kinds"] = np.concatenate([numbers.kinds_of(sequence) for sequence in sequences])
+def merged(sequences: list[ObsSequence]) -> ObsSequence:
+    """In time order, and at one time in the order given. The columns must agree; their names are the first's.
+
+    It empties the list and goes a column at a time, so that the data are never held twice.
+    """
+    first, numbers, pieces = sequences[0][np.zeros(0, dtype=int)], TypeNumbers(), defaultdict(list)
+    sequences.reverse()
+    while sequences:
+        require_same_locations(first.location_kind, first.source, sequences[-1])
+        for name, column in {**vars(sequences[-1]), "kinds": numbers.kinds_of(sequences.pop())}.items():
+            if isinstance(column, np.ndarray):
+                pieces[name].append(column)
+    order = np.argsort(np.concatenate(pieces["times"]), kind="stable")
+    columns: dict[str, Any] = {name: _joined(pieces.pop(name))[order] for name in list(pieces)}
     used = set(np.unique(columns["kinds"]).tolist())
     type_names = {number: name for number, name in enumerate(numbers.table(), 1) if number in used}
-    whole = dataclasses.replace(first, type_names=type_names, **columns)
-    return whole[np.argsort(whole.times, kind="stable")]
+    return dataclasses.replace(first, type_names=type_names, **columns)
+
+
+def _joined(arrays: list[Any]) -> Any:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
