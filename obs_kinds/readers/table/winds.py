@@ -127,7 +127,7 @@ def _sort_and_point(text: str) -> tuple[int, float]:
 
 def _number(text: str, numbers: Numbers) -> tuple[float, str]:
     if text[:1].isalpha() and not numbers.is_missing(plain_text(text)):
-        raise ValueError(f"is not degrees or a point of the English compass; translate any other. {UNREADABLE}")
+        raise ValueError(f"is not a direction in degrees or English; translate other names. {UNREADABLE}")
     return numbers.split(text)
 
 
