@@ -12,6 +12,7 @@ import numpy as np
 from dart_py.arrays import Floats, Ints
 from dart_py.errors import DartError, suggestion
 from dart_py.formats import netcdf, packing, time_axis
+from dart_py.formats.outputs import naming_failure
 from dart_py.formats.state_layout import StateVariable
 from dart_py.formats.times import SECONDS_PER_DAY, from_date
 
@@ -123,10 +124,8 @@ class ForcingFile:
 
     def write_copy(self, draft: Path, name: Path, values: Floats) -> None:
         """The whole file, with other values of these variables."""
-        try:
+        with naming_failure(name):
             shutil.copyfile(self.path, draft)
-        except OSError as problem:
-            raise DartError(f"{name}: cannot write this output: {problem.strerror}.") from problem
         with netcdf.writing(draft, name, None) as dataset:
             for variable, field in zip(self.variables, split(values, self.variables), strict=True):
                 axis = (stored := dataset[variable.name]).dimensions.index(self._dimension)

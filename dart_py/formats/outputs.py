@@ -74,14 +74,8 @@ class Outputs:
         self._drafts[target] = draft
         return draft
 
-    @contextlib.contextmanager
-    def naming(self, draft: Path) -> Iterator[None]:
-        """A failure to write a draft, as on a full disk, names its output."""
-        try:
-            yield
-        except OSError as problem:
-            target = next(target for target, each in self._drafts.items() if each == draft)
-            raise DartError(f"{target.name}: cannot write this output: {problem.strerror or problem}.") from problem
+    def naming(self, draft: Path) -> contextlib.AbstractContextManager[None]:
+        return naming_failure(next(target.name for target, each in self._drafts.items() if each == draft))
 
     def remove_stale_drafts(self) -> None:
         """Those of the same outputs that a killed run has left."""
@@ -97,9 +91,10 @@ class Outputs:
     def _publish(self) -> None:
         earlier: dict[Path, Path] = {}
         published: list[Path] = []
-        for draft in (draft for target, draft in self._drafts.items() if target.exists()):
-            with self.naming(draft), draft.open("r+b") as file:  # a file is given up only for one that is on the disk
-                os.fsync(file)
+        for target, draft in self._drafts.items():
+            if target.exists():  # a file is given up only for one that is on the disk
+                with naming_failure(target.name), draft.open("r+b") as file:
+                    os.fsync(file)
         try:
             for target, draft in self._drafts.items():
                 if target.exists():
@@ -119,6 +114,15 @@ class Outputs:
             raise
         for kept in earlier.values():
             kept.unlink()
+
+
+@contextlib.contextmanager
+def naming_failure(output: Path | str) -> Iterator[None]:
+    """A failure to write a draft, as on a full disk, names its output."""
+    try:
+        yield
+    except OSError as problem:
+        raise DartError(f"{output}: cannot write this output: {problem.strerror or problem}.") from problem
 
 
 def undo_half_published(folders: Iterable[Path]) -> None:

@@ -11,7 +11,7 @@ from dart_py.arrays import Floats
 from dart_py.errors import DartError
 from dart_py.formats import netcdf, packing
 from dart_py.formats.domains import Domains
-from dart_py.formats.outputs import Outputs
+from dart_py.formats.outputs import Outputs, naming_failure
 from dart_py.formats.state_layout import FileRole, StateLayout
 
 # A write costs about a millisecond however small it is, so short records are saved up.
@@ -146,10 +146,8 @@ def write_state(
 
 
 def _copy(template: Path, draft: Path, name: Path) -> None:
-    try:
+    with naming_failure(name):
         shutil.copyfile(template, draft)
-    except OSError as problem:
-        raise DartError(f"{name}: cannot write this output: {problem.strerror}.") from problem
 
 
 def _has_contents(path: Path) -> bool:

@@ -140,9 +140,9 @@ class Checkpoints:
         """Returns what went wrong, if anything."""
         contents, rank = self._contents, self._ranks.number
         try:
-            for state, name in zip(self._states, ("run", f"model_{rank}"), strict=True):
-                if self._ranks.is_first or name != "run":
-                    checkpoint.put_state(name, *state.changes())
+            if self._ranks.is_first:
+                checkpoint.put_state("run", *self._states[0].changes())
+            checkpoint.put_state(f"model_{rank}", *self._states[1].changes())
             checkpoint.put_array(f"members_{rank}", own_rows(contents.gaps.ensemble)[0])
             checkpoint.put_array(f"gaps_{rank}", contents.gaps.own_values)
             for number, draft in enumerate(contents.outputs.drafts):

@@ -102,12 +102,8 @@ def filter_with(
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     if ranks.count > 1:
-        own = (
-            filter_kind.without_ranks
-            if declares(filter_kind, "without_ranks")
-            else partial(FilterKind.without_ranks, filter_kind)
-        )
-        if cause := own():
+        is_own = declares(filter_kind, "without_ranks")
+        if cause := filter_kind.without_ranks() if is_own else FilterKind.without_ranks(filter_kind):
             raise DartError(f"The filter kind {filter_kind.name} cannot run on {ranks.count} ranks: {cause}. Use one.")
         adapt_to_ranks(model, table.instances)
     namelist.account_for_the_rest()

@@ -14,7 +14,7 @@ from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.writing import in_form, write_draft
-from dart_py.formats.outputs import undo_half_published
+from dart_py.formats.outputs import naming_failure, undo_half_published
 from dart_py.formats.state_reading import InputFiles, read_start_time
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, describe_time
@@ -155,7 +155,5 @@ class SequenceFiles:
         self.sequence = in_form(self.sequence, self._binary, table.layouts)
 
     def write(self, sequence: ObsSequence, draft: Path) -> None:
-        try:
+        with naming_failure(self.output):
             write_draft(sequence, draft, self._binary, self.output)
-        except OSError as problem:
-            raise DartError(f"{self.output}: cannot write this output: {problem.strerror}.") from problem

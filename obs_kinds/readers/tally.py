@@ -24,9 +24,6 @@ class Tally:
         """Reports that are already dropped do not count."""
         self._count(self._notes, rows, text)
 
-    def place(self, row: int) -> str:
-        return f"{self.path}, line {self.lines[row]}"
-
     def conversion(self, sequence: ObsSequence) -> Conversion:
         return Conversion(sequence, len(self.lines), self._dropped, self._notes, self._places)
 

@@ -88,12 +88,9 @@ class StateTransforms(Transforms):
             for part, variable in zip(model.domains.variable_slices, model.variables, strict=True)
             if variable.quantity in self.by_quantity
         ]
-        for variable in (
-            each for each in model.variables if each.quantity in self.by_quantity and each.units != "none"
-        ):
-            if np.isfinite(
-                [self.by_quantity[variable.quantity].lower, self.by_quantity[variable.quantity].upper]
-            ).any():
+        for variable in model.variables:
+            own = self.by_quantity.get(variable.quantity)
+            if own and variable.units != "none" and np.isfinite([own.lower, own.upper]).any():
                 log.info(f"The QCEFF table's bounds on {variable.name} are taken in its own units, {variable.units}.")
 
     @contextlib.contextmanager
