@@ -5,6 +5,7 @@ from dart_py.assimilation.perturbations import perturb_forcing
 from dart_py.assimilation.quality_control import DartQC
 from dart_py.compiled import kernel
 from dart_py.contracts.conversion import Conversion
+from dart_py.contracts.default_kind import DefaultKind
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch, FilterKind, Forecast, Period, WindowPriors
 from dart_py.contracts.first_step import FirstStep
@@ -15,12 +16,14 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import GaussianForm, ObsKind
 from dart_py.contracts.obs_reader import ObsReader
 from dart_py.contracts.observations import Observations
+from dart_py.contracts.revising_kind import RevisingKind
 from dart_py.contracts.wrapping_kind import WrappingKind
 from dart_py.errors import DartError, NotProvidedError, PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup, key
 from dart_py.formats.netcdf import read_netcdf
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence, read_obs_seq
+from dart_py.formats.obs_seq.metadata import Questions
 from dart_py.formats.packing import read_floats
 from dart_py.formats.state_layout import FileRole, StateLayout, StateVariable
 from dart_py.formats.state_series import StateSeries
@@ -32,6 +35,7 @@ from dart_py.geometry.space import Geometry
 from dart_py.geometry.sphere import Sphere, Vertical
 from dart_py.hookspecs import hookimpl
 from dart_py.memory import require_memory
+from dart_py.plugins import metadata_layouts
 from dart_py.programs.convert import convert
 from dart_py.programs.filter import FilterResult, run_filter
 from dart_py.programs.in_memory import analyse, load_model
@@ -47,6 +51,7 @@ __all__ = [
     "Conversion",
     "DartError",
     "DartQC",
+    "DefaultKind",
     "Expected",
     "FileRole",
     "FilterKind",
@@ -70,6 +75,8 @@ __all__ = [
     "Observations",
     "Period",
     "PluginError",
+    "Questions",
+    "RevisingKind",
     "Sphere",
     "StateLayout",
     "StateSeries",
@@ -85,6 +92,7 @@ __all__ = [
     "key",
     "load_model",
     "localization_weights",
+    "metadata_layouts",
     "open_bytes",
     "perturb_forcing",
     "read_file_list",

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import importlib.metadata
 import inspect
+import itertools
 import re
 import sys
 import traceback
@@ -15,12 +16,14 @@ from typing import Any, NamedTuple, Self, TypeVar, cast
 import pluggy
 
 from dart_py import hookspecs
+from dart_py.contracts.default_kind import DefaultKind
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.obs_reader import ObsReader
 from dart_py.contracts.plugin import Plugin
+from dart_py.defined_types import defined_kinds
 from dart_py.errors import DartError, PluginError, nearest, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout
@@ -53,8 +56,8 @@ class Registry:
     """The installed plugins, and any given as files or classes. Faults are collected in `problems`."""
 
     def __init__(self, extra: Iterable[Path | type[Plugin]] = ()) -> None:
-        self.entries: list[Entry] = []
-        self.problems: list[str] = []
+        self._given: list[Entry] = []
+        self._faults: list[str] = []
         self._manager = pluggy.PluginManager(hookspecs.PROJECT)
         self._manager.add_hookspecs(hookspecs)
         in_package = functools.cache(_in_package)  # each asking parses the package's README
@@ -63,15 +66,23 @@ class Registry:
         for item in dict.fromkeys(item.resolve() if isinstance(item, Path) else item for item in extra):
             if isinstance(item, Path):
                 self._load(str(item), lambda path=item: _import_file(path))  # type: ignore[misc]
-            elif not any(entry.plugin is item for entry in self.entries):
+            elif not any(entry.plugin is item for entry in self._given):
                 self._add(item, getattr(item, "__module__", "the caller"), tuple(_HOOKS.values()))
+        self._settle_claims()
 
     @classmethod
     def for_namelist(cls, namelist: Namelist, extra: Iterable[Path | type[Plugin]] = ()) -> Self:
         if isinstance(extra, str | type):
             raise DartError("plugins must be a list of classes.")
         files = [namelist.path(name) for name in namelist.read(DartPySettings).plugins if name]
-        return cls([*files, *extra])
+        registry = cls([*files, *extra])
+        if not registry.problems and (defined := list(defined_kinds(namelist, registry.of_sort(ObsKind)))):
+            registry._given += [Entry(*each) for each in defined]
+            registry._settle_claims()
+        return registry
+
+    def metadata_layouts(self) -> dict[str, MetadataLayout]:
+        return {name: layout for kind in self.of_sort(ObsKind) for name, layout in kind.metadata.items()}
 
     def require_sound(self) -> Self:
         if self.problems:
@@ -112,18 +123,36 @@ class Registry:
                         for plugin in provided:
                             self._add(plugin, origin, (_HOOKS[hook.name],))
         except (Exception, SystemExit) as problem:
-            self.problems.append(f"The plugin {origin} failed to load: {explain(problem).rstrip('.')}.")
+            self._faults.append(f"The plugin {origin} failed to load: {explain(problem).rstrip('.')}.")
 
     def _add(self, plugin: Any, origin: str, sorts: tuple[type[Plugin], ...]) -> None:
         if not (isinstance(plugin, type) and issubclass(plugin, sorts)):
             bases = " or ".join(f"dart_py.{sort.__name__}" for sort in sorts)
-            self.problems.append(f"The plugin {origin} provides {plugin!r}, which is not a subclass of {bases}.")
+            self._faults.append(f"The plugin {origin} provides {plugin!r}, which is not a subclass of {bases}.")
         elif fault := declaration_fault(plugin):
-            self.problems.append(f"The class {plugin.__name__} of the plugin {origin} {fault}.")
+            self._faults.append(f"The class {plugin.__name__} of the plugin {origin} {fault}.")
         else:
-            entry = Entry(plugin, origin)
-            self.problems += filter(None, (_clash(earlier, entry) for earlier in self.entries))
-            self.entries.append(entry)
+            self._given.append(Entry(plugin, origin))
+
+    def _settle_claims(self) -> None:
+        kinds = [entry.plugin for entry in self._given if issubclass(entry.plugin, ObsKind)]
+        self.entries = [Entry(_giving_way(plugin, kinds), origin) for plugin, origin in self._given]
+        self.problems = [
+            *self._faults,
+            *filter(None, itertools.starmap(_clash, itertools.combinations(self.entries, 2))),
+        ]
+
+
+def metadata_layouts() -> dict[str, MetadataLayout]:
+    """The layouts of the installed kinds' types, for `ObsSequence.write` to turn ASCII into binary or back."""
+    return Registry().require_sound().metadata_layouts()
+
+
+def _giving_way(plugin: type[Plugin], kinds: list[type[ObsKind]]) -> type[Plugin]:
+    if not issubclass(plugin, DefaultKind):
+        return plugin
+    others = [kind for kind in kinds if not issubclass(kind, DefaultKind) or plugin in kind.__mro__[1:]]
+    return plugin.without({name for kind in others for name in kind.types}, {kind.name.lower() for kind in others})
 
 
 def _in_package(package: importlib.metadata.Distribution | None) -> str:

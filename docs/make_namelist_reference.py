@@ -11,6 +11,7 @@ from dart_py.programs.preparation import FILTER_GROUPS, SHARED_GROUPS
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.obs_diag import CircleDiagSettings, SphereDiagSettings
 from dart_py.settings.obs_sequence_tool import ObsSequenceToolSettings
+from dart_py.settings.preprocess import PreprocessSettings
 from dart_py.settings.programs import FilterSettings, PerfectModelObsSettings
 from dart_py.settings.tools import FillInflationRestartSettings, ObsSeqToNetcdfSettings, ScheduleSettings
 from dart_py.settings.twin_experiment import TwinExperimentSettings
@@ -25,7 +26,7 @@ INTRODUCTION = """\
 A key marked *no effect* changes no result, and the log says so if you set it. One marked *unsupported* stops the run
 unless it has its default. The rest of DART's keys work as they do there. The keys of a program that is unsupported
 are all unsupported, and its group is not read. So are those of DART's other models and location modules, of
-its observation converters, and of its forward operators' own groups, such as `&obs_def_ocean_nml`.
+its observation converters, and of the forward operators that dart-py lacks.
 """
 
 
@@ -62,7 +63,7 @@ def page() -> str:
         *map(section, ours),
         *(section(group, f" of {name}" * (group.group_name == "model_nml")) for group, name in owners.items()),
         section(ModelErrorSettings),
-        *map(section, sorted((*SHARED_GROUPS, *FILTER_GROUPS), key=lambda group: group.group_name)),
+        *map(section, sorted((*SHARED_GROUPS, *FILTER_GROUPS, PreprocessSettings), key=lambda group: group.group_name)),
         section(SphereDiagSettings, " on the sphere"),
         section(CircleDiagSettings, " off the sphere"),
         *map(section, (ObsSequenceToolSettings, ObsSeqToNetcdfSettings, ScheduleSettings)),

@@ -10,6 +10,7 @@ _CURRENTS = "ARGO_ ADCP_ DRIFTER_ GLIDER_ MOORING_ DOPPLER_"
 _PROFILES = "ARGO_ ADCP_ FLOAT_ DRIFTER_ GLIDER_ MOORING_ BOTTLE_ CTD_ TCTD_ STD_ XCTD_ MBT_ XBT_ DBT_ APB_ FERRYBOX_"
 # No sea is this warm in Celsius, or this cold in kelvin.
 _SURELY_KELVIN = 150.0
+_SURELY_CELSIUS = 60.0
 # In kg/kg every salinity is below the first, and every error variance below the second. In psu no variance is.
 _MOST_KG_PER_KG, _MOST_KG_PER_KG_VARIANCE = 0.06, 1e-5
 
@@ -46,6 +47,11 @@ class OceanTemperature(ObsKind):
         # DART has one quantity for air and sea. It is the sea's only in a model that has an ocean and no wind.
         held = {variable.quantity for variable in self.model.variables}
         is_sea = held & _SIGNS_OF_SEA and not held & {"QTY_U_WIND_COMPONENT", _WATER_TEMPERATURE}
+        # The bare name is also that of the air's temperature, which is in kelvin.
+        is_air = observations.type_name == "TEMPERATURE" and not held & {*_SIGNS_OF_SEA, _WATER_TEMPERATURE}
+        if is_air and "QTY_U_WIND_COMPONENT" in held:
+            values, status = self.model.interpolate(ensemble, observations.quantity, observations.locations)
+            return Expected(np.where(observations.values < _SURELY_CELSIUS, np.nan, values), status)
         quantity = observations.quantity if is_sea else _WATER_TEMPERATURE
         values, status = self.model.interpolate(ensemble, quantity, observations.locations)
         shift = (observations.values > _SURELY_KELVIN).astype(float) - (values > _SURELY_KELVIN)

@@ -49,6 +49,7 @@ def run_examples(page, folder, python_path=""):
         "plugins.md",
         "twin_experiments.md",
         "own_files.md",
+        "observation_types.md",
         "wind_direction.md",
         "var3d.md",
         "time_offsets.md",

@@ -55,6 +55,8 @@ def add_plugin(folder, text, hook, **keys):
         ("core_member_files", 3),
         ("wrf_lambert_scale_height", 2),
         ("wrf_lambert_level_rtps", 3),
+        ("storm_clouds_unfolding", 3),
+        ("storm_fall_speed_of_reflectivity", 2),
         ("full_bounded_tracer", 2),
         ("full_groups", 3),
         ("full_perturb_single_instance", 2),

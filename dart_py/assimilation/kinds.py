@@ -4,13 +4,17 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from dart_py.arrays import Bools, Floats, Ints
+from dart_py.arrays import MISSING, Bools, Floats, Ints
+from dart_py.assimilation.listed_types import check_listed_types
+from dart_py.contracts.alias_kind import groups_on_demand
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.observations import Observations
-from dart_py.errors import PluginError, suggestion
+from dart_py.contracts.revising_kind import RevisingKind
+from dart_py.defined_types import declared_types
+from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats.namelist import Namelist
-from dart_py.formats.obs_seq import MetadataLayout
+from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 from dart_py.formats.obs_seq.sequence import IDENTITY
 from dart_py.settings.assimilation import ObsKindSettings
 
@@ -63,7 +67,7 @@ class KindTable:
 
     def __init__(self, namelist: Namelist, model: ModelInterface, classes: Sequence[type[ObsKind]]) -> None:
         instances = [IdentityKind(namelist, model), *(kind(namelist, model) for kind in classes)]
-        self.instances = instances
+        self.instances, self._namelist = instances, namelist
         self.kinds = {name: kind for kind in instances for name in kind.types}
         self.quantities = {name: kind.types[name] for name, kind in self.kinds.items()}
         self.layouts: dict[str, MetadataLayout] = {
@@ -75,8 +79,6 @@ class KindTable:
         for name in self.settings.precomputed:
             if name not in self.kinds:
                 self.kinds[name] = PrecomputedKind(namelist, model)
-        self.require_known(namelist, "obs_kind_nml", "assimilate_these_obs_types", self.settings.assimilated)
-        self.require_known(namelist, "obs_kind_nml", "evaluate_these_obs_types", self.settings.evaluated)
         self.unwrapped = dict(self.kinds)
         """The kinds that declare the types, before any other takes them over."""
         for wrapper in instances:
@@ -88,13 +90,45 @@ class KindTable:
     def text_outputs(self) -> dict[str, str]:
         return {name: text for kind in self.instances for name, text in kind.text_outputs().items()}
 
-    def require_known(self, namelist: Namelist, group: str, key: str, names: Iterable[str]) -> None:
-        for name in names:
-            if name not in self.kinds:
-                raise namelist.error(
-                    group,
-                    key,
-                    f"no plugin has a forward operator for {name}.{suggestion(name, self.kinds, 0.8)} To add one, "
-                    "write an ObsKind with this type in a Python file, and name the file in &dart_py_nml plugins. "
-                    "Or give its priors in the sequence, and list it in use_precomputed_FOs_these_obs_types",
-                )
+    def admit(self, sequence: ObsSequence, usable: Bools | None = None) -> None:
+        """Hold the namelist's lists against the observations, and read the groups that their types need."""
+        for name in _names_in(sequence) & self.unwrapped.keys():
+            for group in groups_on_demand(type(self.unwrapped[name])):
+                self._namelist.read(group)
+        check_listed_types(self._namelist, self.quantities.keys(), sequence)
+        self.require_operators(sequence, usable)
+
+    def require_operators(self, sequence: ObsSequence, usable: Bools | None) -> None:
+        if lacking := (_names_in(sequence, usable) & self.active) - self.kinds.keys():
+            lists = (self.settings.assimilated, "assimilate"), (self.settings.evaluated, "evaluate")
+            key = next(f"{verb}_these_obs_types" for names, verb in lists if lacking.intersection(names))
+            raise self.lack_of_operators(sorted(lacking), ObsKindSettings.group_name, key)
+
+    def lack_of_operators(self, names: Sequence[str], group: str, key: str) -> DartError:
+        hint = suggestion(names[0], self.kinds, 0.8) if len(names) == 1 else ""
+        own_code = (
+            f" {source} computes {declaration.name} with Fortran of its own, which is not run."
+            for declaration, source in declared_types(self._namelist)
+            if declaration.name in names
+        )
+        return self._namelist.error(
+            group,
+            key,
+            f"no plugin has a forward operator for {', '.join(names)}.{hint}{''.join(own_code)} A type that is a plain "
+            "interpolation, or another name for an existing type, can be defined in &dart_py_nml define_obs_types. "
+            "For any other, write an ObsKind in a Python file, and name the file in &dart_py_nml plugins. "
+            "Or give its priors in the sequence, and list it in use_precomputed_FOs_these_obs_types",
+        )
+
+    def values_as_read(self, sequence: ObsSequence) -> Floats:
+        values = sequence.values.copy()
+        for code, name in sequence.type_names.items():
+            kind = self.unwrapped.get(name.upper())
+            if isinstance(kind, RevisingKind) and (rows := (sequence.kinds == code) & (values != MISSING)).any():
+                values[rows] = kind.values_as_read(name.upper(), values[rows])
+        return values
+
+
+def _names_in(sequence: ObsSequence, rows: Bools | None = None) -> set[str]:
+    kinds = sequence.kinds if rows is None else sequence.kinds[rows]
+    return {sequence.type_name(kind).upper() for kind in np.unique(kinds).tolist()}

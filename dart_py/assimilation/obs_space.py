@@ -15,13 +15,14 @@ from dart_py.assimilation.windows import Window
 from dart_py.contracts.filter_kind import Batch, WindowPriors
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import GaussianForm
+from dart_py.contracts.observations import Observations
+from dart_py.contracts.revising_kind import RevisingKind
 from dart_py.errors import PluginError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.geometry.localization import GASPARI_COHN, GAUSSIAN, GAUSSIAN_RADII_A_CUTOFF
 from dart_py.settings.assimilation import AssimToolsSettings, CovCutoffSettings, QualityControlSettings
 from dart_py.settings.dart_py import DartPySettings
-from dart_py.settings.location import LocationSettings
 from dart_py.settings.programs import FilterSettings
 
 log = logging.getLogger(__name__)
@@ -54,11 +55,9 @@ class ObsSpace:
         limits = namelist.read(QualityControlSettings)
         self._outlier_threshold = limits.outlier_threshold
         self._localization, stretch = localization_in(namelist)
-        table.require_known(namelist, tools.group_name, "special_localization_obs_types", tools.special_cutoffs)
-        places = namelist.read(LocationSettings)
-        table.require_known(namelist, places.group_name, "special_vert_normalization_obs_types", places.special_types)
         rejected = rejected_on_input(sequence, limits.input_qc_threshold)
-        self.operators = Operators(model, table, sequence, sequence.values, ~rejected, members)
+        self._values, self._declaring = table.values_as_read(sequence), table.unwrapped
+        self.operators = Operators(model, table, sequence, self._values, ~rejected, members)
 
         self.qc: Ints = np.where(rejected, int(DartQC.BAD_INCOMING_QC), int(DartQC.TYPE_NOT_LISTED))
         self._reaches = np.zeros((2, len(sequence)))  # cutoffs and vertical scales
@@ -143,7 +142,28 @@ class ObsSpace:
         mean, spread = batch.kind.mean_and_spread(values, batch.observations)
         if copies is not None:
             copies[0][batch.positions], copies[1][batch.positions] = mean, spread
+        if isinstance(self._declaring[batch.observations.type_name], RevisingKind):
+            prior_mean = self._copies[0, 0, window.rows][batch.positions] if side == 1 else mean
+            batch = batch._replace(observations=self._revised(batch.observations, prior_mean))
         return Evaluated(batch, values, mean, spread), failed
+
+    def _revised(self, observations: Observations, prior_mean: Floats) -> Observations:
+        if not isinstance(kind := self._declaring[observations.type_name], RevisingKind):
+            return observations
+        values, worked = observations.values.copy(), prior_mean != MISSING
+        values[worked] = kind.values_near(prior_mean[worked], observations[worked])
+        return dataclasses.replace(observations, values=values)
+
+    def _final_values(self) -> Floats:
+        values = self._values.copy()
+        for _, observations, rows, _ in self.operators.kinds_in_use:
+            values[rows] = self._revised(observations, self._copies[0, 0, rows]).values
+            if moved := np.count_nonzero(values[rows] != observations.values):
+                log.warning(
+                    f"{moved} of {len(rows)} values of {observations.type_name} were taken as aliased, and moved "
+                    "nearer their priors. The output sequence has the new values."
+                )
+        return values
 
     def to_assimilate(
         self,
@@ -238,10 +258,12 @@ class ObsSpace:
             column = len(qc_names)
             qc_names.append(DART_QC_NAME)
         qc[column : column + 1] = [self.qc]
+        copies = np.hstack([sequence.copies, self._copies.reshape(len(names), -1).T])
+        copies[:, sequence.value_column] = self._final_values()
         return dataclasses.replace(
             sequence,
             copy_names=sequence.copy_names + names,
-            copies=np.hstack([sequence.copies, self._copies.reshape(len(names), -1).T]),
+            copies=copies,
             qc_names=tuple(qc_names),
             qc=np.column_stack(qc),
             precomputed=np.full(len(sequence), None),  # DART leaves them out: they are the prior members

@@ -45,6 +45,7 @@ class Operators:
                 f"{sequence.source}: its locations are {sequence.location_kind}, "
                 f"but those of the model {model.name} are {model.geometry.location_kind}."
             )
+        table.require_operators(sequence, usable)
         self._by_type: list[Batch] = []  # here `positions` are rows of the whole sequence
         for name, rows in _rows_by_type(sequence, usable):
             if name not in table.active:

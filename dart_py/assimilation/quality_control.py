@@ -42,11 +42,8 @@ def incoming_qc_column(sequence: ObsSequence) -> int | None:
 
 def rejected_on_input(sequence: ObsSequence, threshold: float) -> Bools:
     """The observations that get QC 6: by their incoming QC, or because they have no usable value."""
-    column = incoming_qc_column(sequence)
-    incoming = np.zeros(len(sequence)) if column is None else sequence.qc[:, column]
-    rejected = ~(_nearest_whole(incoming) <= _nearest_whole(np.array(threshold)))
+    rejected, unusable = _faults(sequence, threshold)
     values, variances = sequence.values, sequence.error_variances
-    unusable = ~rejected & ~(np.isfinite(values) & (values != MISSING) & np.isfinite(variances))
     if unusable.any():
         row, others = int(unusable.argmax()), np.count_nonzero(unusable) - 1
         log.warning(
@@ -55,6 +52,18 @@ def rejected_on_input(sequence: ObsSequence, threshold: float) -> Bools:
             + (f", as are {others} more that are missing or not finite." if others else ".")
         )
     return rejected | unusable
+
+
+def usable_on_input(sequence: ObsSequence, threshold: float) -> Bools:
+    """The others, without a warning."""
+    return ~np.logical_or(*_faults(sequence, threshold))
+
+
+def _faults(sequence: ObsSequence, threshold: float) -> tuple[Bools, Bools]:
+    column, values = incoming_qc_column(sequence), sequence.values
+    incoming = np.zeros(len(sequence)) if column is None else sequence.qc[:, column]
+    rejected = ~(_nearest_whole(incoming) <= _nearest_whole(np.array(threshold)))
+    return rejected, ~rejected & ~(np.isfinite(values) & (values != MISSING) & np.isfinite(sequence.error_variances))
 
 
 def _nearest_whole(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ from dart_py.checks.first_step_checks import first_step_checks
 from dart_py.checks.model_checks import model_checks
 from dart_py.checks.obs_checks import obs_checks
 from dart_py.checks.outcomes import Check, Outcome, attempt
-from dart_py.checks.probe_model import ProbeModel
+from dart_py.checks.probe_model import ProbeModel, SphericalProbeModel
 from dart_py.checks.reader_checks import reader_checks
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
@@ -52,7 +52,8 @@ def check(
                     raise DartError("a model interface is checked alone, with no other model")
                 checks.extend(model_checks(build(plugin)))
             elif issubclass(plugin, ObsKind):
-                checks.extend(obs_checks(plugin, registry, namelist, build(model or ProbeModel)))
+                probe = SphericalProbeModel if plugin.example_vertical else ProbeModel
+                checks.extend(obs_checks(plugin, registry, namelist, build(model or probe)))
             elif issubclass(plugin, FirstStep):
                 checks.extend(first_step_checks(plugin, namelist))
             elif issubclass(plugin, ObsReader):

@@ -61,9 +61,12 @@ class _Trial:
         self.kind, self.layouts, self.generator = table.kinds[name], table.layouts, np.random.default_rng(0)
         self.ensemble = sample_ensemble(model, self.generator)
         self.state, self.change = self.ensemble[0], self.ensemble[1] - self.ensemble[2]
+        locations = sample_locations(model, _COUNT, self.generator)
+        if model.geometry.spherical and (vertical := table.unwrapped[name].example_vertical):
+            locations[:, 2:] = vertical
         self.sequence = ObsSequence.from_arrays(
             name,
-            sample_locations(model, _COUNT, self.generator),
+            locations,
             0.25,
             metadata=table.layouts[name].example if name in table.layouts else None,
             location_kind=model.geometry.location_kind,

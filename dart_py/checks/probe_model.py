@@ -9,8 +9,10 @@ from dart_py.contracts.expected import Expected
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.state_layout import StateVariable
+from dart_py.geometry.sphere import Sphere, Vertical
 
 _SIZE = 48
+_PLACES = np.arange(_SIZE, dtype=np.float64)[:, None] / _SIZE
 _ERROR_VARIANCE = 0.002
 FAILURE_CODE = 99
 # Operators refuse unphysical values, so quantities with these words get about these sizes.
@@ -26,7 +28,7 @@ class ProbeModel(ModelInterface):
     def __init__(self, namelist: Namelist) -> None:
         super().__init__(namelist)
         self.variables = [StateVariable("state", "QTY_STATE_VARIABLE", {"location": _SIZE})]
-        self.locations = np.arange(_SIZE, dtype=np.float64)[:, None] / _SIZE
+        self.locations = _PLACES.copy()
         self.failing_member: int | None = None
         """If set, interpolation fails for this member, and gives it a harmless-looking value."""
         self.interpolations = 0
@@ -44,7 +46,7 @@ class ProbeModel(ModelInterface):
         return gradient @ self._operator(quantity, locations)
 
     def initial_state(self) -> Floats:
-        return 3 + 0.2 * np.sin(2 * np.pi * self.locations[:, 0])
+        return 3 + 0.2 * np.sin(2 * np.pi * _PLACES[:, 0])
 
     def step(self, ensemble: Floats, time: int) -> None:
         self.forced_step(ensemble, time, np.tile(self.forcing(time), (len(ensemble), 1)))
@@ -60,5 +62,33 @@ class ProbeModel(ModelInterface):
 
     def _operator(self, quantity: str, locations: Floats) -> Floats:
         turn = 0 if quantity == self.variables[0].quantity else zlib.crc32(quantity.encode()) / 2**32
-        distances = self.geometry.distance((locations[:, None] + turn) % 1, self.locations)
+        distances = ProbeModel.geometry.distance((locations[:, None] + turn) % 1, _PLACES)
         return np.maximum(1 - _SIZE * distances, 0) * next((v for w, v in _TYPICAL.items() if w in quantity), 3) / 3
+
+
+class SphericalProbeModel(ProbeModel):
+    """The same field round the equator. Pressure falls with the level, and is nearly the same in all the members."""
+
+    name = "spherical_probe"
+    geometry = Sphere()
+
+    def __init__(self, namelist: Namelist) -> None:
+        super().__init__(namelist)
+        self.locations = np.tile([0.0, 0.0, 1.0, Vertical.LEVEL], (_SIZE, 1))
+        self.locations[:, 0] = 2 * np.pi * _PLACES[:, 0]
+
+    def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
+        values, status = super().interpolate(ensemble, quantity, locations)
+        return Expected(values + _standard_pressure(locations) * ("PRESSURE" in quantity), status)
+
+    def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:
+        return self._operator(quantity, locations) @ change
+
+    def _operator(self, quantity: str, locations: Floats) -> Floats:
+        return super()._operator(quantity, locations[:, :1] / (2 * np.pi)) * (1e-3 if "PRESSURE" in quantity else 1)
+
+
+def _standard_pressure(locations: Floats) -> Floats:
+    values, codes = locations[:, 2:].T
+    levels = np.select([codes == Vertical.LEVEL, codes == Vertical.HEIGHT], [values, values / 1000])
+    return np.where(codes == Vertical.PRESSURE, values, 1e5 * np.exp(-levels / 8))

@@ -56,6 +56,8 @@ class ObsKind(Plugin):
     """What to tell users whose filter kind cannot use this kind's own first step."""
     trajectory_reach: int = 0
     """Seconds before and after the assimilation time within which `see_step` is called."""
+    example_vertical: ClassVar[tuple[float, int] | None] = None
+    """For the contract checks of a kind that needs the sphere: a vertical value and code at which it works."""
 
     def __init__(self, namelist: Namelist, model: ModelInterface) -> None:
         """Called for every installed kind in every run: leave demands on the model to `validate`."""

@@ -65,6 +65,10 @@ class Namelist:
             lines += [f"&{full_group_name(name)}", *settings, "/"]
         return cls("\n".join(lines) + "\n")
 
+    def unread_copy(self) -> "Namelist":
+        """For looking at groups that the program does not answer for."""
+        return Namelist(self.text, source=self.source, folder=self.folder)
+
     def path(self, name: str) -> Path:
         return self.folder / name
 
@@ -149,7 +153,9 @@ class Namelist:
             group.group_name: {
                 key.name: value
                 for key in keys_of(group).values()
-                if (value := getattr(settings, key.attribute)) != key.default and key.support != "no effect"
+                if (value := getattr(settings, key.attribute)) != key.default
+                and key.support != "no effect"
+                and key.affects_results
             }
             for group, settings in self._read.items()
             if group.group_name in self._groups

@@ -22,14 +22,19 @@ def key(
     above: float | None = None,
     choices: Sequence[object] = (),
     support: Support = "supported",
+    affects_results: bool = True,
+    rows: int = 0,
 ) -> _Value:
     """Declare one key of a group. Limits and choices apply to each value of a list.
 
     With `support="no effect"` a run notes that the key was set and changes no result.
     With `support="unsupported"` any value but the default stops the run.
+    A key without `affects_results`, such as the name of a log, may change before a run is resumed.
+    With `rows`, a list is Fortran's table of that many rows, and takes subscripts such as (:,2).
     """
     limits = {"minimum": minimum, "maximum": maximum, "above": above, "choices": tuple(choices)}
-    return dataclasses.field(default=default, metadata={"help": help, "support": support, **limits})
+    facts = {"help": help, "support": support, "affects_results": affects_results, "rows": rows}
+    return dataclasses.field(default=default, metadata=facts | limits)
 
 
 @dataclass_transform(frozen_default=True, kw_only_default=True)
@@ -95,6 +100,8 @@ class Key:
     maximum: float | None = None
     above: float | None = None
     choices: tuple[object, ...] = ()
+    affects_results: bool = True
+    rows: int = 0
 
     def assign(self, current: Any, first: int, values: list[Any]) -> Any:
         """The key's value after an assignment. As in Fortran, entries not given keep what they had."""

@@ -12,7 +12,6 @@ import numpy as np
 
 from dart_py.arrays import MISSING
 from dart_py.contracts.conversion import Conversion
-from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.obs_reader import ObsReader, read_checked
 from dart_py.contracts.plugin import Plugin
 from dart_py.errors import DartError, PluginError, suggestion
@@ -78,7 +77,7 @@ def convert_files(
         result = _with_only(result, [name.upper() for name in only])
     log.info(result.summary())
     if output:
-        layouts = {name: layout for kind in registry.of_sort(ObsKind) for name, layout in kind.metadata.items()}
+        layouts = registry.metadata_layouts()
         result.sequence.write(output, binary=binary, layouts=layouts)
         log.info(f"Wrote {len(result.sequence)} observation{'s' * (len(result.sequence) != 1)} to {output}.")
     return result

@@ -106,11 +106,13 @@ def filter_with(
         if cause := filter_kind.without_ranks() if is_own else FilterKind.without_ranks(filter_kind):
             raise DartError(f"The filter kind {filter_kind.name} cannot run on {ranks.count} ranks: {cause}. Use one.")
         adapt_to_ranks(model, table.instances)
-    namelist.account_for_the_rest()
-    preparation.note_idle_quantities(namelist, model, table)
+    namelist.refuse_misspelt_groups()
     sequences = SequenceFiles(
         namelist, settings, table, (settings.obs_sequence_in_name, settings.obs_sequence_out_name)
     )
+    preparation.admit_for_analysis(namelist, table, sequences.sequence)
+    namelist.account_for_the_rest()
+    preparation.note_idle_quantities(namelist, model, table)
     begin = start_offline if filter_kind.is_offline else start_from_members
     start = begin(filter_kind, inputs, sequences.sequence, ranks)
     states = f"{len(start.gaps.ensemble)} members" if len(start.gaps.ensemble) > 1 else "One state"

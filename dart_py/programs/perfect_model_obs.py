@@ -70,10 +70,12 @@ def perfect_model_obs_with(
         model, inputs = preparation.choose_model(namelist, registry), InputFiles()
     model.runs_truth = True
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
-    namelist.account_for_the_rest()
+    namelist.refuse_misspelt_groups()
 
     names = settings.obs_seq_in_file_name, settings.obs_seq_out_file_name
     sequences = SequenceFiles(namelist, settings, table, names)
+    table.admit(sequences.sequence)
+    namelist.account_for_the_rest()
     synthesizer = Synthesizer(model, table, sequences.sequence, bounds_by_quantity(qceff_choices(namelist, ERRORS)))
     stored_time, gaps = _initial_truth(namelist, settings, model, inputs, sequences.sequence)
     start, windows = schedule(namelist, settings, model, sequences.sequence, stored_time)

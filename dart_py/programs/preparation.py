@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.probit import qceff_choices
+from dart_py.assimilation.quality_control import usable_on_input
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.first_step import FirstStep
 from dart_py.contracts.model_interface import ModelInterface, declaration_faults
@@ -13,6 +14,7 @@ from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats import netcdf
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import keys_of
+from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.qceff_table import ERRORS
 from dart_py.plugins import Registry
 from dart_py.settings import assimilation, housekeeping
@@ -79,7 +81,7 @@ def build_model(plugin: type[ModelInterface], namelist: Namelist) -> ModelInterf
 
 
 def _has_variables(plugin: type[ModelInterface], namelist: Namelist, names: set[str]) -> bool:
-    unread = Namelist(namelist.text, folder=namelist.folder)
+    unread = namelist.unread_copy()
     unread.input_files = namelist.input_files
     try:
         trial = plugin(unread)
@@ -106,6 +108,12 @@ def choose_filter_kind(namelist: Namelist, registry: Registry, model: ModelInter
     filter_kind = plugin(namelist, model)
     filter_kind.first_steps = {step.name.upper(): step for step in registry.of_sort(FirstStep)}
     return filter_kind
+
+
+def admit_for_analysis(namelist: Namelist, table: KindTable, sequence: ObsSequence) -> None:
+    """An observation that is rejected on input needs no operator."""
+    threshold = namelist.read(assimilation.QualityControlSettings).input_qc_threshold
+    table.admit(sequence, usable_on_input(sequence, threshold))
 
 
 def note_idle_quantities(namelist: Namelist, model: ModelInterface, table: KindTable) -> None:

@@ -21,7 +21,8 @@ def make_network(
         namelist.note_idle(idle, "the network is the model's own")
         return model.twin_network(times, generator)
     types = [name.upper() for name in twin.obs_type]
-    table.require_known(namelist, twin.group_name, "obs_type", types)
+    if lacking := [name for name in types if name not in table.kinds]:
+        raise table.lack_of_operators(lacking, twin.group_name, "obs_type")
     for name in types:
         if name not in table.active:
             raise namelist.error(twin.group_name, "obs_type", f"{name} must also be listed in &obs_kind_nml")

@@ -30,7 +30,13 @@ class WindPairs(WrappingKind):
     def wrapped_types(self, kinds: Mapping[str, ObsKind]) -> Iterable[str]:
         self._as_uv = self.settings.method == "uv"
         is_needed = self._as_uv or self.settings.error_limit or self.settings.reject_pairs
-        return [platform + ending for platform in PLATFORMS for ending in (SPEED, DIRECTION) if is_needed]
+        paired = [platform + ending for platform in PLATFORMS for ending in (SPEED, DIRECTION) if is_needed]
+        for name in (name for name, kind in kinds.items() if getattr(kind, "original_type", None) in paired):
+            raise DartError(
+                f"{name} is another name for a wind's speed or direction, so it has no partner, which "
+                "max_error_factor, reject_pairs and method = 'uv' need. Give it one of the built-in names."
+            )
+        return paired
 
     def validate(self, observations: Observations) -> Iterable[tuple[Bools, str]]:
         if self._as_uv and isinstance(kind := self.inner(observations), WrappingKind):

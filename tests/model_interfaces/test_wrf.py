@@ -91,9 +91,9 @@ def test_a_faulty_file_is_named(case, refusal, name, edit, message):
 def test_a_listed_type_without_an_operator_says_how_to_add_one(case, refusal):
     folder = case(CASE)
     for name in ("obs_seq.out", "input.nml"):
-        (folder / name).write_text((folder / name).read_text().replace("AIRCRAFT_TEMPERATURE", "GPSRO_REFRACTIVITY"))
+        (folder / name).write_text((folder / name).read_text().replace("AIRCRAFT_TEMPERATURE", "VORTEX_PMIN"))
     found = refusal("filter")
-    assert "GPSRO_REFRACTIVITY" in found
+    assert "VORTEX_PMIN" in found
     assert "plugin" in found
 
 

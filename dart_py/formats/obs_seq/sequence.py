@@ -5,12 +5,12 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from dart_py.arrays import Floats, Ints
+from dart_py.arrays import MISSING, Floats, Ints
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.numbers import as_floats
 from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
@@ -148,9 +148,13 @@ class ObsSequence:
     @property
     def values(self) -> Floats:
         """The observed values: the first copy with 'observation' in its name."""
+        return self.copies[:, self.value_column]
+
+    @property
+    def value_column(self) -> int:
         for index, name in enumerate(self.copy_names):
             if "observation" in name.lower():
-                return self.copies[:, index]
+                return index
         raise DartError(
             f"{self.source}: no copy has 'observation' in its name; the copies are {list(self.copy_names)}. "
             "If this is a network without values, run perfect_model_obs on it first."
@@ -170,6 +174,19 @@ class ObsSequence:
         column = np.broadcast_to(as_floats(values, name), len(self))
         names, table = (self.qc_names, self.qc) if self.qc_names else (("Quality Control",), np.zeros((len(self), 1)))
         return dataclasses.replace(self, qc_names=(*names, name), qc=np.column_stack([table, column]))
+
+    def with_precomputed(self, rows: slice | ArrayLike, priors: ArrayLike) -> Self:
+        """With priors from another program, as (members, observations), for the observations in `rows`.
+
+        They are used for the types in `use_precomputed_FOs_these_obs_types`. NaN marks a failure.
+        """
+        indices = np.atleast_1d(np.arange(len(self))[cast(Any, rows)])
+        table, precomputed = as_floats(priors, "priors"), self.precomputed.copy()
+        if table.ndim != 2 or table.shape[1] != len(indices):
+            raise DartError(f"priors must have shape (members, {len(indices)}), not {table.shape}.")
+        for row, members in zip(indices, table.T, strict=True):
+            precomputed[row] = np.where(np.isfinite(members), members, MISSING)
+        return dataclasses.replace(self, precomputed=precomputed)
 
     def rows_of(self, keys: Ints) -> Ints:
         """Where the observations with these keys are."""

@@ -88,7 +88,8 @@ def _converted(
         form, setting = ("ASCII", "false") if isinstance(entry, str) else ("binary", "true")
         raise DartError(
             f"{opaque}, in {form}. Set write_binary_obs_sequence = .{setting}. in &obs_sequence_nml "
-            f"(in Python, binary={setting.title()}), or add a plugin for the type."
+            f"(in Python, binary={setting.title()}), or add a plugin for the type. "
+            "In Python, layouts=dart_py.metadata_layouts() describes the types that have plugins."
         )
     try:
         values = layout.parse(entry)

@@ -21,11 +21,14 @@ _VALUES = {
 
 
 class LocationQuestions:
+    """They also serve a type's own dialogue, as its `Questions`."""
+
     def __init__(self, answers: Answers, geometry: Geometry) -> None:
         self._answers, self._geometry = answers, geometry
+        self.number, self.numbers = answers.number, answers.numbers
         self._twister = np.random.RandomState(_SEED)
 
-    def ask(self) -> list[float]:
+    def location(self) -> list[float]:
         """One location, as a sequence holds it."""
         if self._geometry.spherical:
             vertical = self._vertical()

@@ -1,6 +1,7 @@
 """`dart-py create_obs_sequence`: observations from DART's dialogue."""
 
 import dataclasses
+import logging
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -12,12 +13,15 @@ import numpy as np
 from dart_py.diagnostics.type_catalogue import TypeCatalogue
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.limits import MAX_COLUMNS
-from dart_py.formats.obs_seq import ObsSequence
+from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 from dart_py.formats.obs_seq.merging import rows_by_name
 from dart_py.programs.tools.answers import Answers
 from dart_py.programs.tools.asked_locations import LocationQuestions
+from dart_py.programs.tools.type_numbers import numbered_types
 from dart_py.programs.tools.work_directory import WorkDirectory
 from dart_py.settings.housekeeping import ObsSequenceSettings
+
+log = logging.getLogger(__name__)
 
 _KEY = "key"
 """The metadata field in which DART counts the observations of a type. It is not asked for."""
@@ -46,11 +50,11 @@ def run_create_obs_sequence() -> None:
 
 class _Dialogue:
     def __init__(self, directory: WorkDirectory) -> None:
-        self._model = directory.model
+        self._model, self._namelist = directory.model, directory.namelist
         self._catalogue = TypeCatalogue(directory.namelist, self._model, directory.kinds)
         directory.namelist.account_for_the_rest()
         self.answers = answers = Answers()
-        self._locations = LocationQuestions(answers, self._model.geometry)
+        self._questions = LocationQuestions(answers, self._model.geometry)
         self._counts: Counter[str] = Counter()
         self._most = answers.number("An upper bound on the number of observations", int, low=1)
         copies = answers.number("The number of copies (0 for a network without values)", int, 0, MAX_COLUMNS)
@@ -76,12 +80,12 @@ class _Dialogue:
 
     def _ask_for_entry(self) -> _Entry:
         answers = self.answers
-        chosen = answers.ask("The name of its type, or minus the number of a state element", self._type)
+        chosen = answers.ask("The name or number of its type, or minus the number of a state element", self._type)
         line_number = answers.line_number
         if isinstance(chosen, int):
             metadata, location = None, self._model.locations[-1 - chosen].tolist()
         else:
-            metadata, location = self._metadata(chosen), self._locations.ask()
+            metadata, location = self._metadata(chosen), self._questions.location()
         time = answers.time("Its time", dated=self._model.geometry.spherical)
         variance = answers.number("Its error variance", low=0)
         values = [answers.number(f"Its value of {name!r}") for name in self._copy_names + self._qc_names]
@@ -94,20 +98,34 @@ class _Dialogue:
                 raise ValueError(f"the state has elements 1 to {self._model.size}, and not {word[1:]}")
             return int(word)
         if word.isdigit():
-            raise ValueError(f"give the type's name, since its number, {word}, depends on how DART was built")
+            word = self._numbered(int(word))
         if word not in known:
             raise ValueError(f"no plugin has the type {word!r}.{suggestion(word, known, 0.8)}".rstrip("."))
         return word
+
+    def _numbered(self, number: int) -> str:
+        names, advice = numbered_types(self._namelist, self._model.geometry.spherical)
+        if not 1 <= number <= len(names):
+            raise ValueError(f"the types have the numbers 1 to {len(names)}{advice}" if names else advice.lstrip("; "))
+        log.info(f"Type {number} is {names[number - 1]}.")
+        return names[number - 1]
 
     def _metadata(self, name: str) -> str | None:
         if not (layout := self._catalogue.layout(name)):
             return None
         self._counts[name] += 1
-        fields: dict[str, float] = {}
-        for line in (line for line in layout.lines if not isinstance(line, str)):
-            if asked := {field: kind for field, kind in line.items() if (field, kind) != (_KEY, int)}:
-                fields |= zip(asked, self.answers.numbers(f"Its {', '.join(asked)}", *asked.values()), strict=True)
+        fields = layout.dialogue(self._questions) if layout.dialogue else self._fields_line_by_line(layout)
         return layout.to_text([fields.get(field, self._counts[name]) for field in layout.dtype.names or ()])
+
+    def _fields_line_by_line(self, layout: MetadataLayout) -> dict[str, float]:
+        fields: dict[str, float] = {}
+        for line in layout.fields_by_line:
+            if asked := {name: kind for name, kind in line.items() if (name, kind) != (_KEY, int) and callable(kind)}:
+                fields |= zip(asked, self.answers.numbers(f"Its {', '.join(asked)}", *asked.values()), strict=True)
+            for name, words in ((name, kind) for name, kind in line.items() if isinstance(kind, tuple)):
+                choices = ", ".join(f"{number} {word}" for number, word in enumerate(words, 1))
+                fields[name] = self.answers.number(f"Its {name} ({choices})", int, 1, len(words)) - 1
+        return fields
 
     def _sequence(self, entries: Sequence[_Entry]) -> ObsSequence:
         """Its keys are the lines on which the types were given."""

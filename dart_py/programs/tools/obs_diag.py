@@ -29,7 +29,7 @@ _STATISTICS, _INNOVATIONS = Path("obs_diag_output.nc"), Path("LargeInnov.txt")
 def run_obs_diag() -> None:
     directory = WorkDirectory()
     namelist = directory.namelist
-    either = directory.unread_namelist().read(EitherDiagSettings)
+    either = directory.namelist.unread_copy().read(EitherDiagSettings)
     paths = directory.sequence_paths(either, "obs_sequence_name", "obs_sequence_list")
     read = functools.lru_cache(1)(read_obs_seq)  # one file at a time is held, and a lone one is read once
 

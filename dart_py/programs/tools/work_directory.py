@@ -36,10 +36,6 @@ class WorkDirectory:
         self.kinds = self.registry.of_sort(ObsKind)
         self._inputs = [path, *(Path(name) for name in self.namelist.read(DartPySettings).plugins if name)]
 
-    def unread_namelist(self) -> Namelist:
-        """A copy, for looking at groups that this program does not answer for."""
-        return Namelist(self.namelist.text, source=self.namelist.source)
-
     def names(self, settings: NamelistGroup, key: str) -> list[str]:
         """A list of DART's, which ends at a blank or at 'null'."""
         given = getattr(settings, key)
@@ -79,8 +75,7 @@ class WorkDirectory:
         return self.namelist.read(ObsSequenceSettings).write_binary_obs_sequence
 
     def write_sequence(self, sequence: ObsSequence, path: Path, inputs: Sequence[Path] = ()) -> None:
-        layouts = {name: layout for kind in self.kinds for name, layout in kind.metadata.items()}
-        sequence = in_form(sequence, self.writes_binary, layouts)
+        sequence = in_form(sequence, self.writes_binary, self.registry.metadata_layouts())
         with self.outputs(inputs) as outputs:
             write_draft(sequence, outputs.draft(path), self.writes_binary, path)
         log.info(f"Wrote {len(sequence)} observations to {path}.")
@@ -92,7 +87,7 @@ class WorkDirectory:
         return choose_model(self.namelist, self.registry)
 
     def _first_states(self) -> InputFiles:
-        namelist = self.unread_namelist()
+        namelist = self.namelist.unread_copy()
         for group in (FilterSettings, PerfectModelObsSettings):
             with contextlib.suppress(DartError):  # those programs report their own faults
                 settings = namelist.read(group)

@@ -83,7 +83,7 @@ def test_answers_saved_on_windows(lorenz, command, encoding):
     ("old", "new", "cause"),
     [
         (RAW, "RAW_STATE_VARIABEL", f"line 5: no plugin has the type 'RAW_STATE_VARIABEL'. Did you mean {RAW}?"),
-        (RAW, "1", "give the type's name"),
+        (RAW, "8", "the types have the numbers 1 to 7"),
         (RAW, "-41", "elements 1 to 40"),
         (RAW, "RAW_STATE_1D_INTEGRAL|0.1|5|9", "line 5: this RAW_STATE_1D_INTEGRAL cannot be used: its weighting"),
         ("0.3", "0,3", "line 6: there are 2 numbers, not 1"),
