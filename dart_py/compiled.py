@@ -135,8 +135,19 @@ def _announce(message: str) -> None:
 
 
 @functools.cache
+def _processor() -> str:
+    """A digest of what numba compiles for."""
+    import llvmlite.binding as llvm
+    from numba.core import codegen, config
+
+    chosen = getattr(config, "CPU_NAME", None), getattr(config, "CPU_FEATURES", None)
+    facts = llvm.get_process_triple(), llvm.get_host_cpu_name(), codegen.get_host_cpu_features(), chosen
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:12]
+
+
+@functools.cache
 def _cache_class() -> Any:
-    from numba.core.caching import FunctionCache
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
     from numba.core.runtime import rtsys
     from numba.core.sigutils import normalize_signature
 
@@ -146,6 +157,9 @@ def _cache_class() -> Any:
         def __init__(self, function: Callable[..., Any], fingerprint: str) -> None:
             super().__init__(function)
             self._fingerprint = fingerprint
+            # numba takes no lock, so nodes that share files could cross one's index with another's code.
+            stem, stamp = f"{self._impl.filename_base}-{_processor()}", self._impl.locator.get_source_stamp()
+            self._cache_file = IndexDataCacheFile(self._cache_path, stem, stamp)
 
         def _index_key(self, signature: Any, codegen: Any) -> Any:
             return super()._index_key(signature, codegen), self._fingerprint

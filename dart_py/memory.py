@@ -7,6 +7,7 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from dart_py.control_groups import memory_limits
 from dart_py.errors import DartError
 
 _ALWAYS_FITS = 2**26
@@ -45,12 +46,7 @@ def _room_on_machine() -> Iterator[float]:
         with contextlib.suppress(AttributeError, ValueError, OSError):
             yield os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     held = _figures("/proc/self/status").get("RssAnon", 0)
-    with contextlib.suppress(OSError, ValueError):  # the control groups of a batch job or a container
-        for _, controllers, group in (line.split(":", 2) for line in Path("/proc/self/cgroup").read_text().split()):
-            name = {"": "memory.max", "memory": "memory.limit_in_bytes"}.get(controllers)
-            for each in (Path(group), *Path(group).parents) if name else ():
-                with contextlib.suppress(OSError, ValueError):
-                    yield int(Path(f"/sys/fs/cgroup/{controllers}/{each}/{name}").read_text()) - held
+    yield from (limit - held for limit in memory_limits())
 
 
 def _room_in_process() -> float:

@@ -16,10 +16,12 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dart_py.arrays import Floats, Ints
+from dart_py.arrays import Floats, Ints, slices_of
+from dart_py.control_groups import cpu_quota
 from dart_py.errors import DartError, RankError
-from dart_py.ranks import ALONE_VARIABLE, Ranks
+from dart_py.ranks import ALONE_VARIABLE, Ranks, launched
 from dart_py.threads import allowed_cores, limit_threads, thread_count
 
 log = logging.getLogger(__name__)
@@ -28,28 +30,28 @@ _Value = TypeVar("_Value")
 _GATHER, _EXCHANGE, _BROADCAST, _MEET, _RETRY, _FAIL = range(6)
 # MPI's own waiting spins, which starves the ranks that have work if they share cores, and is deaf to signals.
 _EAGER_SECONDS, _NAP_SECONDS, _GRACE_SECONDS = 0.02, 0.0005, 5.0
+# Before MPI 4, counts and displacements are 32-bit integers.
+_MOST_BYTES = 2**30
+_LIBRARY_VARIABLE = "MPI4PY_LIBMPI"
 
 
 class MpiRanks(Ranks):
-    def __init__(self, expected: int, describe: Callable[[BaseException], str]) -> None:
-        """`expected` is the launcher's count of processes. `describe` words a failure for the other ranks."""
-        if "OMPI_COMM_WORLD_SIZE" in os.environ:  # mpi4py would prefer the extra's MPICH, which Open MPI cannot start
-            names = ("libmpi.so.40", "libmpi.40.dylib")
-            libraries = (*(str(Path(sys.prefix, "lib", name)) for name in names), *names)
-            os.environ.setdefault("MPI4PY_LIBMPI", os.pathsep.join(libraries))
+    def __init__(self, expected: int | None, describe: Callable[[BaseException], str]) -> None:
+        """`expected` is the launcher's count of processes, if known. `describe` words a failure for the others."""
+        started = f"{expected or 'Several'} processes were started"
         try:
-            from mpi4py import MPI
+            mpi = _load_mpi()
         except (ImportError, RuntimeError) as problem:
             raise DartError(
-                f"{expected} processes were started, but MPI cannot be loaded: {str(problem).splitlines()[0]}. "
+                f"{started}, but MPI cannot be loaded: {str(problem).splitlines()[0]}. "
                 "Install dart-py-da with its extra `mpi`, or run `dart-py filter` without a launcher."
             ) from problem
-        self._world, self._describe, self._has_failed = MPI.COMM_WORLD, describe, False
+        self._world, self._describe, self._has_failed = mpi.COMM_WORLD, describe, False
         self.number, self.count = self._world.rank, self._world.size
-        if self.count != expected:
+        if self.count != expected if expected else self.count <= launched().number:
             raise DartError(
-                f"{expected} processes were started, but MPI sees {self.count}. Use the launcher of the library that "
-                f"mpi4py loads, which is {' '.join(MPI.Get_library_version().split()[:3])}. For processes that are "
+                f"{started}, but MPI sees {self.count}. Use the launcher of the library that "
+                f"mpi4py loads, which is {' '.join(mpi.Get_library_version().split()[:3])}. For processes that are "
                 f"to run apart, set {ALONE_VARIABLE}=1."
             )
         self._farewell = self._world.Dup()
@@ -58,9 +60,12 @@ class MpiRanks(Ranks):
 
     def share_cores(self) -> None:
         """Give this rank its part of the cores that it shares with others."""
-        host, cores = own = platform.node(), allowed_cores()
-        sharing = sum(other == host and not cores.isdisjoint(theirs) for other, theirs in self.gather(own))
-        limit_threads(min(thread_count(), max(len(cores) // sharing, 1)))
+        host, cores, quota = own = platform.node(), allowed_cores(), cpu_quota()
+        neighbours = [other for other in self.gather(own) if other[0] == host]
+        part = len(cores) // sum(not cores.isdisjoint(other[1]) for other in neighbours)
+        if quota:
+            part = min(part, quota.cores // sum(other[2] == quota for other in neighbours))
+        limit_threads(min(thread_count(), max(part, 1)))
         threads = sorted(set(self.gather(thread_count())))
         log.info(f"{self.count} ranks, with {' or '.join(map(str, threads))} thread{'s' * (threads != [1])} each.")
 
@@ -69,12 +74,25 @@ class MpiRanks(Ranks):
         return self._collect(data, self._roll_call(_GATHER, len(data)))
 
     def exchange(self, sent: Floats, sent_counts: Sequence[int], into: Floats, counts: Sequence[int]) -> None:
-        self._roll_call(_EXCHANGE)
-        _wait(self._world.Ialltoallv([sent, list(sent_counts)], [into, list(counts)]), may_nap=False)
+        if self._roll_call(_EXCHANGE, max(sent.nbytes, into.nbytes)).max() <= _MOST_BYTES:
+            _wait(self._world.Ialltoallv([sent, list(sent_counts)], [into, list(counts)]), may_nap=False)
+            return
+        requests = [
+            start(part, rank)
+            for start, array, sizes in ((self._world.Irecv, into, counts), (self._world.Isend, sent, sent_counts))
+            for rank, run in enumerate(slices_of(sizes))
+            for part in _parts(array[run])
+        ]
+        for request in requests:
+            _wait(request, may_nap=False)
 
     def broadcast(self, values: Floats, source: int) -> None:
         self._roll_call(_BROADCAST)
-        _wait(self._world.Ibcast(values, source), may_nap=False)
+        self._send_to_all(values, source)
+
+    def _send_to_all(self, values: NDArray[Any], source: int) -> None:
+        for part in _parts(values):
+            _wait(self._world.Ibcast(part, source), may_nap=False)
 
     def require_all_failed(self, problem: Exception) -> None:
         self._roll_call(_RETRY, failure=problem)
@@ -122,8 +140,36 @@ class MpiRanks(Ranks):
 
     def _collect(self, data: bytes, sizes: Ints) -> list[Any]:
         whole = np.empty(sizes.sum(), dtype=np.uint8)
-        _wait(self._world.Iallgatherv(np.frombuffer(data, np.uint8), [whole, sizes.tolist()]), may_nap=False)
-        return [pickle.loads(part.data) if len(part) else None for part in np.split(whole, sizes.cumsum()[:-1])]
+        parts, own = np.split(whole, sizes.cumsum()[:-1]), np.frombuffer(data, np.uint8)
+        if len(whole) <= _MOST_BYTES:
+            _wait(self._world.Iallgatherv(own, [whole, sizes.tolist()]), may_nap=False)
+        else:
+            parts[self.number] = own
+            for source, part in enumerate(parts):
+                self._send_to_all(part, source)
+        return [pickle.loads(part.data) if len(part) else None for part in parts]
+
+
+def _load_mpi() -> Any:
+    """mpi4py would prefer the extra's MPICH, which Open MPI cannot start. No script may inherit our choice."""
+    is_chosen_here = os.environ.get("OMPI_COMM_WORLD_SIZE", "1") != "1" and _LIBRARY_VARIABLE not in os.environ
+    if is_chosen_here:
+        names = ("libmpi.so.40", "libmpi.40.dylib")
+        os.environ[_LIBRARY_VARIABLE] = os.pathsep.join(
+            (*(str(Path(sys.prefix, "lib", name)) for name in names), *names)
+        )
+    try:
+        from mpi4py import MPI
+    finally:
+        if is_chosen_here:
+            del os.environ[_LIBRARY_VARIABLE]
+    return MPI
+
+
+def _parts(array: NDArray[Any]) -> list[NDArray[Any]]:
+    """Views of a contiguous array, each small enough for one message."""
+    flat, step = array.reshape(-1, order="A"), _MOST_BYTES // array.itemsize
+    return [flat[first : first + step] for first in range(0, len(flat), step)]
 
 
 def _wait(request: Any, *, may_nap: bool) -> None:

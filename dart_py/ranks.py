@@ -2,21 +2,35 @@
 
 import contextlib
 import os
+import re
 from collections.abc import Iterator, Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from dart_py.arrays import Floats
 
 _Value = TypeVar("_Value")
 
 ALONE_VARIABLE = "DART_PY_NO_MPI"
-# A process's number and their count, as Open MPI, MPICH and its kin, and Slurm give them.
+# The variables with a process's number and the count of processes. The last launchers leave the count to MPI.
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
     ("PMI_RANK", "PMI_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("JSM_NAMESPACE_RANK", "JSM_NAMESPACE_SIZE"),
+    ("FLUX_TASK_RANK", "FLUX_JOB_SIZE"),
     ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
 )
-_LAUNCH_PREFIXES = ("PMI_", "PMIX_", "OMPI_COMM_WORLD_", "MPI_LOCAL")
+_RANKS_WITHOUT_COUNT = ("PMI_ID", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "MPT_MPI_RANK")
+# What ties a process to the launcher that started it. Users' own settings, such as OMPI_MCA_btl, are not among them.
+_OF_A_LAUNCH = re.compile(
+    r"""PMI_ | PMIX_(?!MCA_) | PRTE_(?!MCA_|ALLOW_) | HYDI_ | MPI_LOCAL | PALS_ | ALPS_APP_ | MPT_MPI_RANK
+      | MV2_COMM_WORLD_ | JSM_NAMESPACE_ | FLUX_(TASK_|JOB_SIZE|PMI_)
+      | OMPI_(COMM_WORLD_|UNIVERSE_SIZE|APP_CTX_|NUM_APP_CTX|FIRST_RANKS|COMMAND|ARGV|FILE_LOCATION|WORLD_)
+      | OMPI_MCA_(ess|pmix$|initial_wdir|num_procs|cpu_type|shmem_RUNTIME)
+      | OMPI_MCA_orte_(app_num|bound_at|ess_|hnp_uri|\w*session_dir|launch$|local_daemon|num_|precondition|parent_uri)
+      | SLURM_(PROCID|LOCALID|GTIDS|STEP|SRUN_COMM_|CPU_BIND|PMIX?_|LAUNCH_NODE_)""",
+    re.X,
+)
 
 
 class Ranks:
@@ -54,19 +68,32 @@ class Ranks:
         yield
 
 
-def launched() -> tuple[int, int]:
-    """This process's number and the count of processes, if a launcher such as mpiexec started it; else 0 and 1."""
-    for names in _LAUNCHERS if not os.environ.get(ALONE_VARIABLE) else ():
-        number, count = (os.environ.get(name, "") for name in names)
-        if number.isdecimal() and count.isdecimal():
-            return int(number), int(count)
-    return 0, 1
+class Launch(NamedTuple):
+    """What a launcher such as mpiexec tells a process."""
+
+    number: int = 0
+    total: int | None = 1
+    """Of the processes. None if only MPI knows it."""
+
+    @property
+    def is_alone(self) -> bool:
+        return self.total == 1
+
+
+def launched() -> Launch:
+    if os.environ.get(ALONE_VARIABLE):
+        return Launch()
+    numbers = {name: int(text) for name, text in os.environ.items() if text.isdecimal()}
+    counted = [Launch(numbers[own], numbers[total]) for own, total in _LAUNCHERS if {own, total} <= numbers.keys()]
+    # A launcher may itself have been started by another, with one process.
+    if several := [launch for launch in counted if not launch.is_alone]:
+        return several[0]
+    uncounted = (name for name in _RANKS_WITHOUT_COUNT if name in numbers and (name == "PMI_ID" or not counted))
+    return next((Launch(numbers[name], None) for name in uncounted), Launch())
 
 
 def environment_for_child() -> dict[str, str]:
-    """A program that a rank starts must not take itself for that rank."""
-    if launched()[1] == 1:
-        return dict(os.environ)
-    return {name: text for name, text in os.environ.items() if not name.startswith(_LAUNCH_PREFIXES)} | {
-        ALONE_VARIABLE: "1"
-    }
+    """A program that a rank starts must not take itself for that rank, and may start ranks of its own."""
+    marks = (*_RANKS_WITHOUT_COUNT, *(total for _, total in _LAUNCHERS))
+    is_launched = any(name in os.environ for name in marks)
+    return {name: text for name, text in os.environ.items() if not (is_launched and _OF_A_LAUNCH.match(name))}

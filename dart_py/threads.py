@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 
+from dart_py.control_groups import cpu_quota
 from dart_py.errors import DartError
 
 # Starting a thread costs about as much as this many arithmetic operations.
@@ -37,18 +38,26 @@ def one_blas_thread() -> AbstractContextManager[object]:
     return threadpool_limits(1, "blas")
 
 
+def blas_within_quota() -> AbstractContextManager[object]:
+    """Left to itself, a library of linear algebra takes every core that it can see."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(thread_count() if cpu_quota() else None, "blas")
+
+
 def allowed_cores() -> set[int]:
     return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
 def thread_count() -> int:
-    """NUMBA_NUM_THREADS, else OMP_NUM_THREADS, else the cores that this process may use."""
+    """NUMBA_NUM_THREADS, else OMP_NUM_THREADS, else the cores that this process may use, within any CPU quota."""
     for variable in _THREAD_VARIABLES[:2]:
         if text := os.environ.get(variable, "").split(",")[0].strip():
             if not text.isdecimal() or int(text) < 1:
                 raise DartError(f"The environment variable {variable} is {text!r}, not a count of threads.")
             return int(text)
-    return len(allowed_cores())
+    quota = cpu_quota()
+    return min(len(allowed_cores()), quota.cores) if quota else len(allowed_cores())
 
 
 def share(task: Callable[[int, int], object], count: int, cost: float) -> None:

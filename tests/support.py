@@ -36,7 +36,9 @@ def replace_in(path, old, new):
 
 
 def snapshot(folder):
-    return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+    """All the files but DART's logs, which every run adds to."""
+    paths = (path for path in folder.rglob("*") if path.is_file() and path.stem != "dart_log")
+    return {path.relative_to(folder): path.read_bytes() for path in paths}
 
 
 def variable(path, name):

@@ -254,6 +254,24 @@ def test_processes_that_mpi_does_not_join_do_not_write_over_each_other(case):
     assert snapshot(folder) == before
 
 
+def test_a_launcher_that_gives_no_count_starts_one_run(case):
+    folder = case()
+    command = [LAUNCHER, "-pmi-port", "-n", "2", sys.executable, "-m", "dart_py", "filter"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True, timeout=300)
+    assert ("2 ranks" in done.stdout, done.stdout.count("Finished ... at")) == (True, 1)
+
+
+def test_a_rank_that_mpi_does_not_join_does_not_run_alone(case):
+    done = process("filter", cwd=case(), PALS_RANKID="1")
+    assert (done.returncode, "but MPI sees 1" in done.stderr) == (1, True)
+
+
+def test_messages_that_are_too_long_go_in_parts(case, as_alone):
+    add_plugin(case("wrf_lambert_scale_height"), "import dart_py.mpi\ndart_py.mpi._MOST_BYTES = 2000", "obs_kinds")
+    replace_in(Path("mine.py"), "[Mine]", "[]")
+    assert "3 ranks" in as_alone(3).stdout
+
+
 def test_shares_cover_everything_once():
     ranks = Ranks()
     ranks.count = 4

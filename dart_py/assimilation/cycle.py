@@ -31,7 +31,7 @@ from dart_py.contracts.plugin import call_in_place
 from dart_py.errors import DartError
 from dart_py.formats.qceff_table import INFLATION
 from dart_py.settings.programs import FilterSettings
-from dart_py.threads import one_blas_thread
+from dart_py.threads import blas_within_quota, one_blas_thread
 
 log = logging.getLogger(__name__)
 
@@ -100,7 +100,7 @@ class Cycler:
 
         `cycles(carried)` gives the numbers of those to do. It may first put `carried` as an earlier run left it.
         """
-        with contextlib.nullcontext() if self._filter.threads_blas else one_blas_thread():
+        with blas_within_quota() if self._filter.threads_blas else one_blas_thread():
             self._filter.start(ensemble, start)
             self._run(ensemble, start, windows, reached, cycles)
             self._filter.finish(ensemble, windows[-1].time)

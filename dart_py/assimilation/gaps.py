@@ -24,24 +24,48 @@ class Gaps:
         """The members given that this rank looks after."""
         self._masked: Bools | None = None
         self._partial: Ints = np.empty(0, dtype=np.int64)
-        if any(layout.allows_missing for layout in model.domains.layouts):
+        if _allows_missing(model):
             self._leave_out_empty_members(model)
-            lacking = np.empty(model.size)
-            by_slices(self.ensemble, _count_missing, [lacking], changes=False)
-            if lacking.any():
-                self._masked = lacking > 0
-                self._partial = np.flatnonzero(self._masked & (lacking < len(self.ensemble)))
-        if len(self._partial):
-            first = model.domains.name_element(int(self._partial[0]))
-            log.warning(
-                f"{len(self._partial)} elements, from {first} on, are missing in some members only. None is updated."
-            )
-        rows, self._own = own_rows(self.ensemble)
-        self.own_values = np.empty((len(rows), len(self._partial)))
+        self._own = own_rows(self.ensemble)[1]
+        self.own_values = np.empty((len(self._own), 0))
         """What this rank's members have at the elements that only some lack."""
-        for row, state in zip(self._own, rows, strict=True):
+        model.masked = None
+        self._find(model)
+
+    def renew(self, model: ModelInterface) -> None:
+        """After a forecast that has left NaN in the ensemble, where values are now missing. All ranks call it."""
+        rows, own = own_rows(self.ensemble)
+        for layout, part in model.domains if _allows_missing(model) else ():
+            for row, state in zip(own, rows, strict=True):
+                for name in (name for name, columns in layout.slices.items() if np.isnan(state[part][columns]).all()):
+                    raise DartError(
+                        f"In the forecast of member {self.members[row] + 1}, every value of {name} is missing."
+                    )
+        self._find(model)
+
+    def _find(self, model: ModelInterface) -> None:
+        if not _allows_missing(model):
+            return
+        lacking = np.empty(model.size)
+        by_slices(self.ensemble, _count_missing, [lacking], changes=False)
+        partial = np.flatnonzero((lacking > 0) & (lacking < len(self.ensemble)))
+        if len(new := np.setdiff1d(partial, self._partial, assume_unique=True)):
+            first = model.domains.name_element(int(new[0]))
+            log.warning(f"{len(new)} elements, from {first} on, are missing in some members only. None is updated.")
+        self.restore(model, np.flatnonzero(lacking), partial)
+        for row, state in zip(self._own, own_rows(self.ensemble)[0], strict=True):
             self.close(row, state)
-        model.masked = self._masked
+
+    @property
+    def elements(self) -> tuple[Ints, Ints]:
+        """Those that are masked, and those among them that some members have."""
+        return np.flatnonzero(() if self._masked is None else self._masked), self._partial
+
+    def restore(self, model: ModelInterface, masked: Ints, partial: Ints) -> None:
+        """To some `elements`. `own_values` are then yet to be filled."""
+        if not np.array_equal(masked, self.elements[0]):
+            self._masked = model.masked = np.bincount(masked, minlength=model.size) > 0 if len(masked) else None
+        self._partial, self.own_values = partial, np.empty((len(self._own), len(partial)))
 
     def _leave_out_empty_members(self, model: ModelInterface) -> None:
         kept, (rows, own), ranks = np.ones(len(self.ensemble), bool), own_rows(self.ensemble), ranks_of(self.ensemble)
@@ -85,6 +109,10 @@ class Gaps:
         if self._masked is None and count <= len(self.members) and (not count or self.members[count - 1] < count):
             return own_rows(ensemble)[0][: len(wanted)]
         return np.array([self.member(ensemble, number) for number in wanted]).reshape(-1, ensemble.shape[1])
+
+
+def _allows_missing(model: ModelInterface) -> bool:
+    return any(layout.allows_missing for layout in model.domains.layouts)
 
 
 def _count_missing(number: int, members: Floats, parts: list[Floats]) -> None:

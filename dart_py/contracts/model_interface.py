@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -31,6 +31,8 @@ class ModelInterface(Plugin):
     """
 
     sort = "model interface"
+
+    transient: ClassVar[tuple[str, ...]] = ("masked",)  # checkpoints keep it apart
 
     variables: Sequence[StateVariable]
     """The state vector is these, one after the other."""

@@ -37,6 +37,7 @@ class Namelist:
         self._repeats: list[GroupText] = []
         self._read: dict[type[NamelistGroup], NamelistGroup] = {}
         self._files: dict[tuple[str, object], object] = {}
+        self._is_for_truth = False
         groups = find_groups(text)
         for extra in groups[MAX_GROUPS:]:
             raise DartError(f"{self._place(extra.line)}there are more groups than the limit, {MAX_GROUPS}.")
@@ -98,10 +99,10 @@ class Namelist:
 
     def for_truth(self) -> "Namelist":
         """With the keys of `&nature_model_nml` after those of `&model_nml`, so that they prevail."""
-        if NATURE_GROUP not in self._groups:
+        if NATURE_GROUP not in self._groups or self._is_for_truth:
             return self
         other = Namelist(self.text, source=self.source, folder=self.folder)
-        nature = other._groups[NATURE_GROUP]
+        nature, other._is_for_truth = other._groups[NATURE_GROUP], True
         model = other._groups.setdefault("model_nml", GroupText("model_nml", nature.line))
         model.assignments, model.fault = model.assignments + nature.assignments, model.fault or nature.fault
         return other
@@ -146,6 +147,9 @@ class Namelist:
 
     def groups_read(self) -> set[str]:
         return {group.group_name for group in self._read}
+
+    def settings_read(self) -> list[NamelistGroup]:
+        return list(self._read.values())
 
     def changed_settings(self) -> dict[str, dict[str, Any]]:
         """For each group that has been read, the values that are not the defaults and have an effect."""

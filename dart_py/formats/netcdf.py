@@ -12,7 +12,7 @@ import numpy as np
 
 from dart_py.errors import DartError
 from dart_py.formats.netcdf_damage import require_whole
-from dart_py.formats.packing import PackingError, is_packed, put, read_floats
+from dart_py.formats.packing import PackingError
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -67,22 +67,6 @@ def add_text(dataset: "Dataset", name: str, dimensions: tuple[str, str], lines: 
     table = np.frombuffer(b"".join(line.ljust(width) for line in encoded), "S1").reshape(-1, width)
     add_dimensions(dataset, dict(zip(dimensions, table.shape, strict=True)))
     dataset.createVariable(name, "S1", dimensions)[:] = table
-
-
-def refresh(dataset: "Dataset", newer: "Dataset") -> None:
-    """Take from `newer` the numbers of each variable that both files have, in the same shape."""
-    for name, source in newer.variables.items():
-        target = dataset.variables.get(name)
-        if target is None or (target.dimensions, target.shape) != (source.dimensions, source.shape):
-            continue
-        if not (source.size and holds_numbers(source) and holds_numbers(target)):
-            continue
-        if is_packed(source) or is_packed(target):
-            put(target, (slice(None),) * source.ndim, read_floats(source))
-        else:  # the library carries the marks for missing across
-            for variable in (source, target):
-                variable.set_auto_maskandscale(True)
-            target[...] = source[...]
 
 
 def holds_numbers(variable: Any) -> bool:

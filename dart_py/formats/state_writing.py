@@ -1,6 +1,7 @@
 """Writing states: many times and members in a single file, or one state a file. Each domain has its own file."""
 
 import copy
+import logging
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -9,10 +10,12 @@ import numpy as np
 
 from dart_py.arrays import Floats
 from dart_py.errors import DartError
-from dart_py.formats import netcdf, packing
+from dart_py.formats import forecast_variables, netcdf, packing
 from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs, naming_failure
 from dart_py.formats.state_layout import FileRole, StateLayout
+
+log = logging.getLogger(__name__)
 
 # A write costs about a millisecond however small it is, so short records are saved up.
 _BUFFER_BYTES = 2**24
@@ -119,7 +122,8 @@ class StateFile:
         for domain, (layout, part) in enumerate(self._domains):
             draft, path, template = self._drafts[domain], self._paths[domain], self._templates[domain]
             forecast = forecasts[domain] if forecasts else None
-            write_state(layout, draft, path, template, self._role, time, state[part], forecast)
+            is_whole = self._role.final and not template
+            write_state(layout, draft, path, template, self._role, time, state[part], forecast, is_whole=is_whole)
 
 
 def write_state(
@@ -131,8 +135,13 @@ def write_state(
     time: int,
     state: Floats,
     forecast: Path | None = None,
+    *,
+    is_whole: bool = False,
 ) -> None:
-    """Write `draft`: a copy of `template` with the state put in, or else a new file."""
+    """Write `draft`: a copy of `template` with the state put in, or else a new file.
+
+    The variables outside the state come from `forecast`: those that the file has or, if `is_whole`, all.
+    """
     if template:
         _copy(template, draft, name)
     with netcdf.writing(draft, name, None if template else layout.file_format) as dataset:
@@ -140,9 +149,17 @@ def write_state(
             layout.create(dataset, role)
         if forecast:
             with netcdf.read_netcdf(forecast) as newer:
-                netcdf.refresh(dataset, newer)
+                _report(name, "keeps its own", forecast_variables.refresh(dataset, newer, layout))
         layout.write(dataset, name, state, role)
         layout.write_time(dataset, name, time)
+        if forecast and is_whole:
+            with netcdf.read_netcdf(forecast) as newer:
+                _report(name, "goes without", forecast_variables.add_missing(dataset, newer, layout))
+
+
+def _report(path: Path, outcome: str, variables: Sequence[str]) -> None:
+    if variables:
+        log.warning(f"{path} {outcome} {', '.join(variables)}: the forecast's has a shape or type that does not fit.")
 
 
 def _copy(template: Path, draft: Path, name: Path) -> None:

@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 _APART = (ModelInterface, Namelist, NamelistGroup, ObsSequence)
 _TIMES_ITS_COST = 30  # checkpoints by the clock are at least this far apart
 _MODEL = "model"
+_MASKS = ("masked", "partly_masked")  # a script's forecast can change them
 
 
 @dataclass
@@ -142,6 +143,8 @@ class Checkpoints:
         try:
             if self._ranks.is_first:
                 checkpoint.put_state("run", *self._states[0].changes())
+                for name, elements in zip(_MASKS, contents.gaps.elements, strict=True):
+                    checkpoint.put_array(name, elements)
             checkpoint.put_state(f"model_{rank}", *self._states[1].changes())
             checkpoint.put_array(f"members_{rank}", own_rows(contents.gaps.ensemble)[0])
             checkpoint.put_array(f"gaps_{rank}", contents.gaps.own_values)
@@ -175,6 +178,8 @@ class Checkpoints:
                     f"as many ranks as it had, {len(parts)}."
                 )
             self._states[1].restore(changes, arrays)
+            if f"{_MASKS[0]}.npy" in checkpoint.checksums:
+                contents.gaps.restore(contents.model, *(np.array(checkpoint.array(name)) for name in _MASKS))
             rows, own = own_rows(contents.gaps.ensemble)
             for rank, part in enumerate(parts):
                 first, stop = max(own.start, part.start), min(own.stop, part.stop)

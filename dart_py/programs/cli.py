@@ -7,7 +7,8 @@ from pathlib import Path
 import click
 
 from dart_py.programs.catalogue import ANSWERS
-from dart_py.programs.console import speaking
+from dart_py.programs.console import dart_program, speaking
+from dart_py.programs.preparation import read_namelist
 from dart_py.programs.tools.commands import TOOLS
 from dart_py.ranks import launched
 
@@ -30,11 +31,12 @@ _resume = click.option(
 @click.pass_context
 def main(context: click.Context) -> None:
     """Ensemble data assimilation in DART's work directories."""
-    number, count = launched()
-    if count > 1 and context.invoked_subcommand != "filter":
-        if number:
+    if not (launch := launched()).is_alone and context.invoked_subcommand != "filter":
+        if launch.number:
             context.exit()
-        click.echo(f"Only filter uses several ranks. {context.invoked_subcommand} runs on the first of these {count}.")
+        if launch.total:
+            name = context.invoked_subcommand
+            click.echo(f"Only filter uses several ranks. {name} runs on the first of these {launch.total}.")
     # Importing numba makes 100,000 objects that never die. Searching them for garbage costs 0.15 s a run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
@@ -47,18 +49,32 @@ def filter_command(resume: bool) -> None:
     from dart_py.programs.filter import filter_in
     from dart_py.programs.running import Conduct
 
-    with speaking(with_ranks=True) as ranks:
-        filter_in(Path(), Conduct(ranks, resume))
+    with dart_program("filter", with_ranks=True) as (namelist, ranks):
+        filter_in(namelist, Conduct(ranks, resume))
 
 
 @main.command("perfect_model_obs")
 @_resume
 def perfect_model_obs_command(resume: bool) -> None:
     """Draw synthetic observations, as DART does, in the current folder."""
-    from dart_py.programs.perfect_model_obs import run_perfect_model_obs
+    from dart_py.programs.perfect_model_obs import perfect_model_obs_in
+
+    with dart_program("perfect_model_obs", lambda: read_namelist().for_truth()) as (namelist, _):
+        perfect_model_obs_in(namelist, resume=resume)
+
+
+@main.command("link")
+@click.argument("folder", default=".", type=click.Path(path_type=Path))
+@click.option("--force", is_flag=True, help="Replace files that have those names.")
+def link_command(folder: Path, force: bool) -> None:
+    """Put filter, perfect_model_obs and the tools in a folder.
+
+    They have DART's names, so scripts that call ./filter need no change. FOLDER is the current one by default.
+    """
+    from dart_py.programs.link import link_programs
 
     with speaking():
-        run_perfect_model_obs(resume=resume)
+        link_programs(folder, ["filter", "perfect_model_obs", *(str(tool.name) for tool in TOOLS)], force=force)
 
 
 @main.command("run")

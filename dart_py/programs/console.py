@@ -1,25 +1,32 @@
 """How the command speaks: notes on standard output, and one message on standard error when it stops."""
 
 import contextlib
+import importlib.util
 import logging
 import os
 import signal
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from types import FrameType
 from typing import TYPE_CHECKING
 
 from dart_py.errors import DartError
+from dart_py.formats.namelist import Namelist
 from dart_py.plugins import came_from_plugin, explain
-from dart_py.ranks import Ranks, launched
+from dart_py.programs.dart_log import FINISHED, DartLog
+from dart_py.programs.external_model import release_waiting_script
+from dart_py.programs.preparation import read_namelist
+from dart_py.ranks import Launch, Ranks, launched
+from dart_py.settings.housekeeping import UtilitiesSettings
 
 if TYPE_CHECKING:
     from dart_py.mpi import MpiRanks
 
 DEBUG_VARIABLE = "DART_PY_DEBUG"
 _GRACE_SECONDS = 2.0
+_WITHOUT_FILES = UtilitiesSettings(logfilename="", write_nml="none")
 
 
 class _Console(logging.Handler):
@@ -27,6 +34,7 @@ class _Console(logging.Handler):
         super().__init__()
         self._said: set[str] = set()
         self.ranks: MpiRanks | None = None
+        self.dart_log: DartLog | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
@@ -38,16 +46,26 @@ class _Console(logging.Handler):
             return
         # That compiling takes time is news for library users too, hence its level, but it is no fault.
         is_warning = record.levelno >= logging.WARNING and record.name != "dart_py.compiled"
-        with contextlib.suppress(BrokenPipeError):  # a closed pipe is no reason to lose the run
-            _say(f"warning: {message}" if is_warning else message, error=is_warning)
+        self.say(f"warning: {message}" if is_warning else message, error=is_warning)
+
+    def say(self, message: str, *, error: bool) -> None:
+        # A failed model's output may have DART's line in it, which scripts would take for this program's success.
+        message = message.replace(FINISHED, "Finished (...) at")
+        _say(message, error=error)
+        if self.dart_log:
+            self.dart_log.write(_printable(message))
+
+
+def _printable(message: str) -> str:
+    """Names from users' files must not reach a terminal as control codes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
 
 
 def _say(message: str, *, error: bool) -> None:
-    # Names from users' files must not reach a terminal as control codes.
-    text = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+    with contextlib.suppress(BrokenPipeError):  # a closed pipe is no reason to lose the run
+        print(_printable(message).encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
 class _Stopped(BaseException):
@@ -59,13 +77,47 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 
 @contextlib.contextmanager
-def speaking(*, with_ranks: bool = False) -> Iterator[Ranks]:
-    """Show the log, and turn what users can act on into a message and an exit status.
+def dart_program(
+    name: str, read: Callable[[], Namelist] = read_namelist, *, with_ranks: bool = False
+) -> Iterator[tuple[Namelist, Ranks]]:
+    """`speaking`, for a program that DART has too. It writes DART's logs, and tells scripts how it ended."""
+    console, namelist, has_finished = _Console(), Namelist(), False
+    try:
+        with _speaking(console, launched() if with_ranks else Launch()) as ranks:
+            namelist = read()
+            settings = namelist.read(UtilitiesSettings) if namelist.source else _WITHOUT_FILES
+            console.dart_log = DartLog(name, namelist, settings) if ranks.is_first else None
+            try:
+                yield namelist, ranks
+            finally:
+                if console.dart_log and (echo := console.dart_log.echo_settings()):
+                    _say(echo, error=False)
+        has_finished = True
+    finally:
+        if console.dart_log:
+            if has_finished:
+                _say(console.dart_log.finish(), error=False)
+            release_waiting_script(namelist, has_finished=has_finished)
 
-    `with_ranks` joins any other processes that a launcher has started. The first speaks for them all.
-    """
-    number, count = launched() if with_ranks else (0, 1)
-    logger, handler = logging.getLogger("dart_py"), _Console()
+
+def speaking() -> contextlib.AbstractContextManager[Ranks]:
+    """Show the log, and turn what users can act on into a message and an exit status."""
+    return _speaking(_Console(), Launch())
+
+
+def _join(launch: Launch) -> "MpiRanks | None":
+    """The other processes that a launcher has started."""
+    if launch.is_alone or (launch == Launch(0, None) and not importlib.util.find_spec("mpi4py")):
+        return None  # any others will stop, for want of MPI
+    from dart_py.mpi import MpiRanks
+
+    return ranks if (ranks := MpiRanks(launch.total, _message)).count > 1 else None
+
+
+@contextlib.contextmanager
+def _speaking(handler: _Console, launch: Launch) -> Iterator[Ranks]:
+    """The first rank speaks for them all."""
+    logger = logging.getLogger("dart_py")
     level = logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
@@ -75,15 +127,15 @@ def speaking(*, with_ranks: bool = False) -> Iterator[Ranks]:
     for each in caught:
         signal.signal(each, _stop)
     try:
-        if count > 1:
-            from dart_py.mpi import MpiRanks
-
-            handler.ranks = MpiRanks(count, _message)
+        handler.ranks = _join(launch)
+        if handler.ranks:
             handler.ranks.share_cores()
         with (ranks := handler.ranks or Ranks()).together():
             yield ranks
     except (KeyboardInterrupt, _Stopped) as stop:
-        speak = partial(_say, _with_notes("dart-py: stopped. Earlier outputs are as they were.", stop), error=True)
+        speak = partial(
+            handler.say, _with_notes("dart-py: stopped. Earlier outputs are as they were.", stop), error=True
+        )
         status = 128 + (stop.args[0] if isinstance(stop, _Stopped) else signal.SIGINT)
         if handler.ranks:
             handler.ranks.leave(status, speak)
@@ -92,9 +144,10 @@ def speaking(*, with_ranks: bool = False) -> Iterator[Ranks]:
     except (Exception, SystemExit) as problem:
         if os.environ.get(DEBUG_VARIABLE):
             raise
-        if number == 0:
-            _say(_with_notes(f"dart-py: error: {_message(problem)}", problem), error=True)
-        elif count > 1 and not handler.ranks:  # a launcher would kill the first before it has spoken
+        # Where the launcher gives no count, the first process cannot know that it is not alone.
+        if handler.ranks.is_first if handler.ranks else launch.number == 0 or launch == Launch(1, None):
+            handler.say(_with_notes(f"dart-py: error: {_message(problem)}", problem), error=True)
+        elif not handler.ranks:  # a launcher would kill the first before it has spoken
             time.sleep(_GRACE_SECONDS)
         raise SystemExit(1) from None
     finally:

@@ -19,7 +19,7 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
 from dart_py.formats import netcdf
 from dart_py.formats.namelist import Namelist
-from dart_py.formats.state_layout import FileRole
+from dart_py.formats.state_layout import FileRole, StateLayout
 from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
 from dart_py.formats.state_writing import write_state
 from dart_py.formats.text import decode
@@ -27,7 +27,7 @@ from dart_py.formats.time_axis import to_days
 from dart_py.formats.times import describe_time
 from dart_py.ranks import environment_for_child
 from dart_py.settings.housekeeping import MpiUtilitiesSettings
-from dart_py.settings.programs import CyclingSettings
+from dart_py.settings.programs import BY_PIPE, CyclingSettings
 from dart_py.threads import thread_count
 
 _POLL_SECONDS, _GRACE_SECONDS = 0.005, 5.0
@@ -46,7 +46,7 @@ def advancing(
     namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps
 ) -> Iterator[tuple[Advance, Forecasts]]:
     """The function that advances an ensemble, the model's own or the script; and the script's last files."""
-    if not settings.async_:
+    if not settings.advances_by_script:
         yield advance_in_process(model), Forecasts()
         return
     with ranks_of(gaps.ensemble).together():  # the control files allow one run at a time, so these are a killed run's
@@ -55,6 +55,25 @@ def advancing(
     with tempfile.TemporaryDirectory(".partial", _SCRATCH, namelist.folder) as scratch:
         script = _Script(namelist, settings, model, gaps, Path(scratch))
         yield script.advance, script.forecasts
+
+
+def release_waiting_script(namelist: Namelist, *, has_finished: bool) -> None:
+    """With `async = 4` a script waits on a named pipe for a word from the program. Any but 'finished' is a fault."""
+    read = namelist.settings_read()
+    if not any(isinstance(settings, CyclingSettings) and settings.async_ == BY_PIPE for settings in read):
+        return
+    word, pipe = b"finished\n" if has_finished else b"failed\n", namelist.path("filter_to_model.lock")
+    if any(isinstance(settings, MpiUtilitiesSettings) and settings.separate_node_sync for settings in read):
+        with contextlib.suppress(OSError):
+            namelist.path("filter_to_model.file").write_bytes(word)
+        return
+    deadline = clock.monotonic() + _GRACE_SECONDS
+    while pipe.is_fifo() and clock.monotonic() < deadline:
+        with contextlib.suppress(OSError):  # until the script is reading
+            with os.fdopen(os.open(pipe, os.O_WRONLY | os.O_NONBLOCK), "wb") as file:
+                file.write(word)
+            return
+        clock.sleep(_POLL_SECONDS)
 
 
 class _Job(NamedTuple):
@@ -70,6 +89,7 @@ class _Script:
         self, namelist: Namelist, settings: CyclingSettings, model: ModelInterface, gaps: Gaps, scratch: Path
     ) -> None:
         self._namelist, self._domains, self._gaps, self._scratch = namelist, model.domains, gaps, scratch
+        self._model = model
         self._command = f"{namelist.read(MpiUtilitiesSettings).shell_name} {settings.adv_ens_command}".strip()
         ranks, at_once = ranks_of(gaps.ensemble), max(thread_count() // settings.tasks_per_model_advance, 1)
         self._slots = range(ranks.number, at_once * ranks.count, ranks.count)
@@ -97,6 +117,8 @@ class _Script:
                 job.output.close()
                 for path in (self._control(slot), *self._files("ic", job.row), *self._files("ud", job.row)):
                     path.unlink(missing_ok=True)
+        if ensemble is self._gaps.ensemble:
+            self._gaps.renew(self._model)
 
     def _control(self, slot: int) -> Path:
         return self._namelist.path(f"filter_control{slot:05d}")
@@ -107,23 +129,25 @@ class _Script:
     def _files(self, side: str, row: int) -> list[Path]:
         return [self._namelist.path(name) for name in self._domains.file_names(self._stem(side, row), "")]
 
-    def _latest_files(self, number: int) -> list[Path]:
-        """A member's whole files, if it has any. They have the model's variables that are not in the state."""
-        files = self._namelist.input_files
-        inputs = () if files.single_file else files.paths[: len(self._domains)]
-        return (
-            self._ahead.get(number)
-            or self.forecasts.get(number)
-            or [paths[min(number, len(paths) - 1)] for paths in inputs]
-        )
+    def _latest_files(self, number: int) -> Iterator[tuple[Path | None, Path | None]]:
+        """For each domain, the member's file to copy, and any newer one with the variables outside the state."""
+        files, forecasts = self._namelist.input_files, self._ahead.get(number) or self.forecasts.get(number)
+        for domain, layout in enumerate(self._domains.layouts):
+            paths = () if files.single_file or not files.paths else files.paths[domain]
+            given, forecast = paths[min(number, len(paths) - 1)] if paths else None, forecasts and forecasts[domain]
+            # A model must not find the frames of its last forecast in the file that it starts from.
+            if given and forecast and _records(forecast, layout) > _records(given, layout):
+                yield given, forecast
+            else:
+                yield forecast or given, None
 
     def _launch(self, ensemble: Floats, slot: int, row: int, start: int, end: int) -> _Job:
         number = int(self._gaps.members[row])
-        state, templates = self._gaps.member(ensemble, number), self._latest_files(number)
-        for domain, ((layout, part), path) in enumerate(zip(self._domains, self._files("ic", row), strict=True)):
-            role = FileRole(member=number, final=bool(templates))
+        state, sources = self._gaps.member(ensemble, number), self._latest_files(number)
+        for (layout, part), path, (template, newer) in zip(self._domains, self._files("ic", row), sources, strict=True):
+            role = FileRole(member=number, final=bool(template))
             path.unlink(missing_ok=True)
-            write_state(layout, path, path, templates[domain] if templates else None, role, start, state[part])
+            write_state(layout, path, path, template, role, start, state[part], newer, is_whole=True)
             with netcdf.writing(path, path, None) as dataset:
                 if "advance_to_time" not in dataset.variables:
                     dataset.createVariable("advance_to_time", "f8").units = "days"
@@ -172,13 +196,19 @@ class _Script:
                     f"to {describe_time(end)}: {problem} {shown}"
                 ) from problem
         is_copy = ensemble is not self._gaps.ensemble
-        self._gaps.close(None if is_copy else job.row, state)
+        if is_copy:
+            self._gaps.close(None, state)
         rows, own = own_rows(ensemble)
         rows[job.row - own.start] = state
         kept = [path.replace(self._scratch / ("ahead_" * is_copy + path.name)) for path in forecasts]
         (self._ahead if is_copy else self.forecasts)[int(self._gaps.members[job.row])] = kept
         for path in self._files("ic", job.row):
             path.unlink(missing_ok=True)
+
+
+def _records(path: Path, layout: StateLayout) -> int:
+    with netcdf.read_netcdf(path) as dataset:
+        return max((len(each) for name, each in dataset.dimensions.items() if layout.is_time(name)), default=1)
 
 
 def _stop(process: "subprocess.Popen[bytes]") -> None:

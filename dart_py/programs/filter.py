@@ -24,6 +24,7 @@ from dart_py.formats.qceff_table import EXTENDED_STATE, INFLATION, STATE
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
 from dart_py.programs.filter_start import Start, read_restart, start_from_members, start_offline
+from dart_py.programs.folder_lock import only_run
 from dart_py.programs.run_files import (
     SequenceFiles,
     model_for_files,
@@ -67,16 +68,19 @@ def run_filter(
     every stage of every cycle, written or not; it must leave the ensemble unchanged. With `resume` the run goes on from
     its checkpoint, if it has one, and `on_stage` does not hear again of the cycles before that.
     """
-    return filter_in(Path(folder), Conduct(resume=resume), plugins, on_stage)
+    return filter_in(
+        Namelist.from_file(Path(folder) / preparation.NAMELIST_NAME), Conduct(resume=resume), plugins, on_stage
+    )
 
 
 def filter_in(
-    folder: Path, conduct: Conduct, plugins: Iterable[type[Plugin]] = (), on_stage: StageListener | None = None
+    namelist: Namelist, conduct: Conduct, plugins: Iterable[type[Plugin]] = (), on_stage: StageListener | None = None
 ) -> FilterResult:
-    namelist = Namelist.from_file(folder / preparation.NAMELIST_NAME)
+    folder = namelist.folder
     if len(set(conduct.ranks.gather((folder.resolve(), namelist.text)))) > 1:
         raise DartError(f"All ranks must run in one work directory. For runs that are apart, set {ALONE_VARIABLE}=1.")
-    return filter_with(namelist, Registry.for_namelist(namelist, plugins).require_sound(), on_stage, conduct)
+    with only_run("filter", folder, conduct.ranks):
+        return filter_with(namelist, Registry.for_namelist(namelist, plugins).require_sound(), on_stage, conduct)
 
 
 def read_filter_settings(namelist: Namelist) -> FilterSettings:

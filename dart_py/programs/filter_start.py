@@ -55,7 +55,12 @@ def start_from_members(filter_kind: FilterKind, inputs: InputFiles, sequence: Ob
     clamp_to_bounds(namelist, model, gaps.ensemble)
     if filter_kind.assimilates and not (filter_kind.takes_period or filter_kind.draws_model_error or model.stochastic):
         _warn_if_all_the_same(gaps.ensemble)
-    if model.masked is not None and not model.heeds_masked and not settings.async_ and windows[-1].time > time:
+    if (
+        model.masked is not None
+        and not model.heeds_masked
+        and not settings.advances_by_script
+        and windows[-1].time > time
+    ):
         raise DartError(f"The model {model.name} cannot advance a state that has missing values.")
     return Start(settings, time, windows, gaps, finals)
 

@@ -26,6 +26,7 @@ from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
+from dart_py.programs.folder_lock import only_run
 from dart_py.programs.run_files import (
     SequenceFiles,
     model_for_files,
@@ -50,9 +51,13 @@ def run_perfect_model_obs(
 
     With `resume` the run goes on from its checkpoint, if it has one.
     """
-    namelist = Namelist.from_file(Path(folder) / preparation.NAMELIST_NAME)
-    registry = Registry.for_namelist(namelist, plugins).require_sound()
-    return perfect_model_obs_with(namelist, registry, None, Conduct(resume=resume))[0]
+    return perfect_model_obs_in(Namelist.from_file(Path(folder) / preparation.NAMELIST_NAME), plugins, resume=resume)
+
+
+def perfect_model_obs_in(namelist: Namelist, plugins: Iterable[type[Plugin]] = (), *, resume: bool) -> ObsSequence:
+    with only_run("perfect_model_obs", namelist.folder, Ranks()):
+        registry = Registry.for_namelist(namelist, plugins).require_sound()
+        return perfect_model_obs_with(namelist, registry, None, Conduct(resume=resume))[0]
 
 
 def perfect_model_obs_with(

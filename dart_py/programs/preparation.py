@@ -3,6 +3,7 @@
 import contextlib
 import logging
 from collections.abc import Sequence
+from pathlib import Path
 
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.probit import qceff_choices
@@ -43,6 +44,11 @@ FILTER_GROUPS = (
     assimilation.ProbitTransformSettings,
     assimilation.KdeSettings,
 )
+
+
+def read_namelist(*, is_needed: bool = True) -> Namelist:
+    """The current folder's."""
+    return Namelist.from_file(NAMELIST_NAME) if is_needed or Path(NAMELIST_NAME).exists() else Namelist()
 
 
 def choose_model(namelist: Namelist, registry: Registry) -> ModelInterface:

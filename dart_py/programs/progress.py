@@ -16,7 +16,7 @@ _SECONDS_BETWEEN_LINES = 10.0
 @contextlib.contextmanager
 def progress(title: str, total: int, unit: str = "cycle", done: int = 0) -> Iterator[Callable[[], None]]:
     """Gives a function to call after each cycle. Nothing shows unless dart-py's INFO messages do."""
-    is_terminal = sys.stdout is not None and sys.stdout.isatty() and launched()[1] == 1  # Open MPI feigns one
+    is_terminal = sys.stdout is not None and sys.stdout.isatty() and launched().is_alone  # Open MPI feigns one
     if log.isEnabledFor(logging.INFO) and is_terminal:
         from rich.progress import MofNCompleteColumn, Progress
 

@@ -24,7 +24,7 @@ from dart_py.ranks import Ranks
 from dart_py.settings.assimilation import AlgorithmInfoSettings, listed
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.housekeeping import ObsSequenceSettings
-from dart_py.settings.programs import CyclingSettings
+from dart_py.settings.programs import BY_PIPE, CyclingSettings
 
 log = logging.getLogger(__name__)
 
@@ -116,10 +116,10 @@ def schedule(
     step = model.time_step
     if start is None:
         first, last = int(sequence.times.min()), int(sequence.times.max())
-        start = first if settings.async_ else (first + last) // 2
+        start = first if settings.advances_by_script else (first + last) // 2
         log.info(f"The states have no one time, so they are taken to be at {describe_time(start)}.")
-    can_advance = settings.async_ or model.can_advance
-    if not can_advance or not (settings.async_ or settings.single_file_out):
+    can_advance = settings.advances_by_script or (model.can_advance and settings.async_ != BY_PIPE)
+    if not can_advance or not (settings.advances_by_script or settings.single_file_out):
         apart = 2 * (sequence.times - start)
         for row in np.flatnonzero((apart > step) | ((apart <= -step) & (not can_advance)))[:1]:
             facts = (
@@ -131,6 +131,11 @@ def schedule(
                 raise namelist.error(
                     settings.group_name, "single_file_out", f"it must be .true. for the model to advance. {facts}"
                 )
+            if settings.async_ == BY_PIPE:
+                cause = (
+                    f"4 is unsupported where the model must advance. {facts}. Check init_time_days, or set async = 2"
+                )
+                raise namelist.error(settings.group_name, "async", cause)
             raise DartError(
                 f"{facts}. The model {model.name} does not advance by itself. Check init_time_days; or widen the "
                 "window in &model_nml, leave observations out with first_obs_days and last_obs_days, or set async = 2."

@@ -23,9 +23,9 @@ class StateVectorIoSettings(NamelistGroup, name="state_vector_io_nml"):
 
 class UtilitiesSettings(NamelistGroup, name="utilities_nml"):
     termlevel: int = _idle(2, "Warnings never stop a run, and errors always do.")
-    logfilename: str = _idle("dart_log.out", "The log goes to standard output.")
-    nmlfilename: str = _idle("dart_log.nml", "No copy of the namelist is written.")
-    write_nml: str = _idle("file", "No copy of the namelist is written.")
+    logfilename: str = key("dart_log.out", "The file to which the log is added.", affects_results=False)
+    nmlfilename: str = key("dart_log.nml", "The file to which the values in force are added.", affects_results=False)
+    write_nml: str = key("file", "Where those values go: 'file', 'terminal', 'both' or 'none'.", affects_results=False)
     module_details: bool = _idle(True, "More log lines.")
     print_debug: bool = _idle(False, "More log lines.")
 
@@ -39,7 +39,9 @@ class EnsembleManagerSettings(NamelistGroup, name="ensemble_manager_nml"):
 
 class MpiUtilitiesSettings(NamelistGroup, name="mpi_utilities_nml"):
     reverse_task_layout: bool = _idle(False, "Tunes DART's MPI.")
-    separate_node_sync: bool = _idle(False, "Tunes DART's MPI.")
+    separate_node_sync: bool = key(
+        False, "With async = 4, tell the script of the end by a file, and not a pipe.", affects_results=False
+    )
     create_local_comm: bool = _idle(True, "Tunes DART's MPI.")
     make_copy_before_sendrecv: bool = _idle(False, "Tunes DART's MPI.")
     make_copy_before_broadcast: bool = _idle(False, "Tunes DART's MPI.")

@@ -7,6 +7,8 @@ from dart_py.formats.times import to_seconds
 
 STAGES = ("input", "forecast", "preassim", "postassim", "analysis", "output")
 RTPS = 4
+BY_PIPE = 4
+"""The value of `async` with which DART has a waiting script advance the model."""
 
 
 class CyclingSettings(NamelistGroup):
@@ -26,7 +28,9 @@ class CyclingSettings(NamelistGroup):
     last_obs_days: int = key(-1, "Leave out observations after this time. If negative, none.")
     last_obs_seconds: int = key(-1, "See last_obs_days.")
     output_forward_op_errors: bool = key(False, "Write the codes of failed forward operators to a file.")
-    async_: int = key(0, "0 advances the model in Python, and 2 by a script. 4 is unsupported.", choices=(0, 2))
+    async_: int = key(
+        0, "0 advances the model in Python, and 2 by a script. 4 is for runs that need no advance.", choices=(0, 2, 4)
+    )
     adv_ens_command: str = key("./advance_model.csh", "The script for async = 2: a line for the shell.")
     tasks_per_model_advance: int = key(1, "Cores that one run of that script takes.", minimum=1)
     obs_window_days: int = key(-1, "Unused in DART too.", support="no effect")
@@ -34,6 +38,10 @@ class CyclingSettings(NamelistGroup):
     trace_execution: bool = key(False, "More log lines.", support="no effect")
     output_timestamps: bool = key(False, "Times in the log.", support="no effect")
     silence: bool = key(False, "Fewer log lines.", support="no effect")
+
+    @property
+    def advances_by_script(self) -> bool:
+        return self.async_ == 2
 
     @property
     def init_time(self) -> int | None:

@@ -72,3 +72,13 @@ def test_threads_cover_every_item_once_and_pass_on_a_failure(monkeypatch):
     monkeypatch.setenv("NUMBA_NUM_THREADS", "many")
     with pytest.raises(DartError, match="NUMBA_NUM_THREADS"):
         share(print, 1001, 1e9)
+
+
+def test_each_processor_has_cache_files_of_its_own(tmp_path):
+    def files():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*.nb?")}
+
+    run_caller(tmp_path, 2)
+    first = files()
+    assert run_caller(tmp_path, 2, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")[0] == 21
+    assert len(files()) == 2 * len(first) > 0

@@ -1,8 +1,11 @@
 """The tools' commands."""
 
+from functools import partial
+
 import click
 
-from dart_py.programs.console import speaking
+from dart_py.programs.console import dart_program, speaking
+from dart_py.programs.preparation import read_namelist
 
 
 @click.command("create_obs_sequence")
@@ -10,8 +13,8 @@ def create_obs_sequence() -> None:
     """Define observations, from answers on standard input."""
     from dart_py.programs.tools.create_obs_sequence import run_create_obs_sequence
 
-    with speaking():
-        run_create_obs_sequence()
+    with dart_program("create_obs_sequence") as (namelist, _):
+        run_create_obs_sequence(namelist)
 
 
 @click.command("create_fixed_network_seq")
@@ -19,8 +22,8 @@ def create_fixed_network_seq() -> None:
     """Repeat a network in time, from answers on standard input."""
     from dart_py.programs.tools.create_fixed_network_seq import run_create_fixed_network_seq
 
-    with speaking():
-        run_create_fixed_network_seq()
+    with dart_program("create_fixed_network_seq", partial(read_namelist, is_needed=False)) as (namelist, _):
+        run_create_fixed_network_seq(namelist)
 
 
 @click.command("obs_sequence_tool")
@@ -28,8 +31,8 @@ def obs_sequence_tool() -> None:
     """Merge, select from and edit observation sequences."""
     from dart_py.programs.tools.obs_sequence_tool import run_obs_sequence_tool
 
-    with speaking():
-        run_obs_sequence_tool()
+    with dart_program("obs_sequence_tool") as (namelist, _):
+        run_obs_sequence_tool(namelist)
 
 
 @click.command("obs_diag")
@@ -37,8 +40,8 @@ def obs_diag() -> None:
     """Write statistics by type, time, level and region."""
     from dart_py.programs.tools.obs_diag import run_obs_diag
 
-    with speaking():
-        run_obs_diag()
+    with dart_program("obs_diag") as (namelist, _):
+        run_obs_diag(namelist)
 
 
 @click.command("obs_seq_to_netcdf")
@@ -46,8 +49,8 @@ def obs_seq_to_netcdf() -> None:
     """Write observation sequences as netCDF files."""
     from dart_py.programs.tools.obs_seq_to_netcdf import run_obs_seq_to_netcdf
 
-    with speaking():
-        run_obs_seq_to_netcdf()
+    with dart_program("obs_seq_to_netcdf") as (namelist, _):
+        run_obs_seq_to_netcdf(namelist)
 
 
 @click.command("fill_inflation_restart")
@@ -55,8 +58,8 @@ def fill_inflation_restart() -> None:
     """Write uniform inflation files for filter to start from."""
     from dart_py.programs.tools.fill_inflation_restart import run_fill_inflation_restart
 
-    with speaking():
-        run_fill_inflation_restart()
+    with dart_program("fill_inflation_restart") as (namelist, _):
+        run_fill_inflation_restart(namelist)
 
 
 # Without -h, which click would find in a step such as -6h.

@@ -7,6 +7,7 @@ import numpy as np
 
 from dart_py.arrays import Ints
 from dart_py.errors import DartError
+from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import read_obs_seq
 from dart_py.geometry.boxes import SPHERE
 from dart_py.programs.tools.answers import Answers, span
@@ -14,8 +15,8 @@ from dart_py.programs.tools.work_directory import WorkDirectory
 from dart_py.settings.housekeeping import ObsSequenceSettings
 
 
-def run_create_fixed_network_seq() -> None:
-    directory = WorkDirectory(needs_namelist=False)
+def run_create_fixed_network_seq(namelist: Namelist) -> None:
+    directory = WorkDirectory(namelist)
     directory.namelist.read(ObsSequenceSettings)
     directory.namelist.account_for_the_rest()
     answers = Answers()

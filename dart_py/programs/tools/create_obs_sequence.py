@@ -13,6 +13,7 @@ import numpy as np
 from dart_py.diagnostics.type_catalogue import TypeCatalogue
 from dart_py.errors import DartError, suggestion
 from dart_py.formats.limits import MAX_COLUMNS
+from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 from dart_py.formats.obs_seq.merging import rows_by_name
 from dart_py.programs.tools.answers import Answers
@@ -38,8 +39,8 @@ class _Entry(NamedTuple):
     """The copies, then the QC values."""
 
 
-def run_create_obs_sequence() -> None:
-    directory = WorkDirectory()
+def run_create_obs_sequence(namelist: Namelist) -> None:
+    directory = WorkDirectory(namelist)
     directory.namelist.read(ObsSequenceSettings)
     dialogue = _Dialogue(directory)
     sequence = dialogue.ask_for_sequence()

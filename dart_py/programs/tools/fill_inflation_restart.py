@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dart_py.formats.namelist import Namelist
 from dart_py.formats.state_layout import FileRole
 from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
 from dart_py.formats.state_writing import StateFile
@@ -16,9 +17,8 @@ from dart_py.settings.tools import FillInflationRestartSettings
 log = logging.getLogger(__name__)
 
 
-def run_fill_inflation_restart() -> None:
-    directory = WorkDirectory()
-    namelist = directory.namelist
+def run_fill_inflation_restart(namelist: Namelist) -> None:
+    directory = WorkDirectory(namelist)
     settings = namelist.read(FillInflationRestartSettings)
     single_precision = namelist.read(StateVectorIoSettings).single_precision_output
     paths = [Path(name) for name in directory.names(settings, "input_state_files")]

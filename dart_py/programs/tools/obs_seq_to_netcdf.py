@@ -22,9 +22,8 @@ from dart_py.settings.tools import ObsSeqToNetcdfSettings, ScheduleSettings, tim
 log = logging.getLogger(__name__)
 
 
-def run_obs_seq_to_netcdf() -> None:
-    directory = WorkDirectory()
-    namelist = directory.namelist
+def run_obs_seq_to_netcdf(namelist: Namelist) -> None:
+    directory = WorkDirectory(namelist)
     settings, bins = namelist.read(ObsSeqToNetcdfSettings), _time_bins(namelist.read(ScheduleSettings))
     namelist.account_for_the_rest()
     paths = directory.sequence_paths(settings, "obs_sequence_name", "obs_sequence_list")

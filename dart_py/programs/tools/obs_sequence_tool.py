@@ -4,6 +4,7 @@ import logging
 from pathlib import Path
 
 from dart_py.errors import DartError
+from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.merging import merged, rows_by_name
 from dart_py.formats.times import SECONDS_PER_DAY, describe_time
@@ -15,8 +16,8 @@ from dart_py.settings.obs_sequence_tool import ObsSequenceToolSettings
 log = logging.getLogger(__name__)
 
 
-def run_obs_sequence_tool() -> None:
-    directory = WorkDirectory()
+def run_obs_sequence_tool(namelist: Namelist) -> None:
+    directory = WorkDirectory(namelist)
     settings = directory.namelist.read(ObsSequenceToolSettings)
     directory.namelist.read(ObsSequenceSettings)
     directory.namelist.account_for_the_rest()

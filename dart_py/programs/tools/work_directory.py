@@ -29,9 +29,8 @@ log = logging.getLogger(__name__)
 
 
 class WorkDirectory:
-    def __init__(self, *, needs_namelist: bool = True) -> None:
-        path = Path(NAMELIST_NAME)
-        self.namelist = Namelist.from_file(path) if needs_namelist or path.exists() else Namelist()
+    def __init__(self, namelist: Namelist) -> None:
+        self.namelist, path = namelist, Path(NAMELIST_NAME)
         self.registry = Registry.for_namelist(self.namelist).require_sound()
         self.kinds = self.registry.of_sort(ObsKind)
         self._inputs = [path, *(Path(name) for name in self.namelist.read(DartPySettings).plugins if name)]

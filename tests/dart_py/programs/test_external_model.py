@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import dart_py
-from support import CASES, RAW, process, set_keys, sphere_obs, variable
+import grid_files
+from support import CASES, RAW, process, set_keys, sphere_obs, variable, work_directory
 
 # The shell part is DART's protocol; the model is Lorenz 96, written out again.
 SCRIPT = """#!/bin/sh
@@ -132,3 +133,59 @@ def test_a_copy_that_is_run_ahead_leaves_the_members_other_variables_alone(case,
     set_keys(folder, "time_offset", obs_types=f"'{RAW}'", offset_sd_seconds=600, method="'varonly'")
     command("filter")
     assert variable(names[0], "clock") == 2
+
+
+# A history file: the start, and then the end. The sea freezes at one more point each hour, and thaws at the first.
+TWO_FRAMES = """
+import os, sys, netCDF4, numpy as np
+with netCDF4.Dataset(sys.argv[1]) as start, netCDF4.Dataset(sys.argv[2], "w") as end:
+    assert len(start["time"]) == 1 and (start["time"][0] < 14 or not os.path.exists("stop"))
+    for name, dimension in start.dimensions.items():
+        end.createDimension(name, 2 if name == "time" else len(dimension))
+    for name, old in start.variables.items():
+        end.createVariable(name, old.dtype, old.dimensions).setncatts({a: old.getncattr(a) for a in old.ncattrs()})
+        end[name][...] = np.ma.concatenate([old[:]] * 2) if "time" in old.dimensions else old[...]
+    end["time"][1] += 1
+    end["ice"][1] += 1
+    end["t"][1, 0, 0], end["t"][1, 1, int(end["ice"][1])] = 275, np.ma.masked
+"""
+
+
+@pytest.fixture
+def freezing_sea(tmp_path):
+    for number, field in enumerate(grid_files.random_members(1, 5, 12, count=2)):
+        field[0, 0, 0] = netCDF4.default_fillvals["f8"]
+        fields = {"t": (("time", "lat", "lon"), field, grid_files.AIR), "ice": (("time",), [0.0], {})}
+        grid_files.write(f"in{number}.nc", **grid_files.grid(), time=grid_files.TIME, **fields)
+    reports = [("LAND_SFC_TEMPERATURE", lon, lat, 0, -1, 275, 1) for lon, lat in ((0, -60), (60, -30), (90, -30))]
+    sequence = sphere_obs(reports, grid_files.NOON + 3600 * np.array([1, 2, 3]))
+    groups = {
+        "filter": "ens_size = 2",
+        "model": "assimilation_period_seconds = 3600",
+        "dart_py": "checkpoint_cycles = 1",
+    }
+    work_directory(tmp_path, sequence, ["in0.nc", "in1.nc"], ["out0.nc", "out1.nc"], **groups)
+    use_script(tmp_path, model=TWO_FRAMES)
+    return tmp_path
+
+
+@pytest.mark.parametrize("is_stopped", [False, True])
+def test_the_last_frame_and_the_masks_of_a_forecast_reach_the_outputs(freezing_sea, is_stopped):
+    if is_stopped:
+        (freezing_sea / "stop").touch()
+        with pytest.raises(dart_py.DartError, match="failed to advance"):
+            dart_py.run_filter(freezing_sea)
+        (freezing_sea / "stop").unlink()
+    result = dart_py.run_filter(freezing_sea, resume=is_stopped)
+    assert result.observations.qc[:, -1].tolist() == [0, 4, 4]
+    assert variable("out1.nc", "ice").tolist() == [3]
+    for path in ("out1.nc", "output_mean.nc"):
+        field = grid_files.masked(path, "t")[0]
+        assert np.argwhere(field.mask).tolist() == [[1, 1], [1, 2], [1, 3]]
+        assert field[0, 0] == 275
+
+
+def test_a_forecast_that_has_lost_a_whole_variable_is_refused(freezing_sea):
+    use_script(freezing_sea, model=TWO_FRAMES + '    end["t"][1] = np.nan\n')
+    with pytest.raises(dart_py.DartError, match="forecast of member 1, every value of t is missing"):
+        dart_py.run_filter(freezing_sea)
