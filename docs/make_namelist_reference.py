@@ -51,7 +51,14 @@ def row(key: Key) -> str:
 def section(group: type[NamelistGroup], owner: str = "") -> str:
     keys = sorted(keys_of(group).values(), key=lambda key: key.support != "supported")
     head = [f"## &{group.group_name}{owner}", "", "| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
-    return "\n".join([*head, *map(row, keys)]) + "\n"
+    retired = ", ".join(
+        f"`{name}`" if only is None else f"`{name} = {spell(only)}`" for name, only in group.retired_keys.items()
+    )
+    foot = ["", f"These keys of older releases of DART are accepted: {retired}."] * bool(retired)
+    foot += ["", f"These keys count in `&{group.former_group}` too, where older releases had them."] * bool(
+        group.former_group
+    )
+    return "\n".join([*head, *map(row, keys), *foot]) + "\n"
 
 
 def page() -> str:

@@ -1,4 +1,7 @@
-"""Work directories, against what Fortran DART v11.21.1 wrote from them."""
+"""Work directories, against what Fortran DART v11.21.1 wrote from them.
+
+Where another release or a changed build was used, the case's `about` says so.
+"""
 
 import shutil
 
@@ -36,6 +39,8 @@ def test_the_comparison_sees_a_small_change(tmp_path):
         "full_groups",
         "more_impact_table",
         "more_sampling_error_correction",
+        "more_spread_restoration",
+        "more_spread_restoration_groups",
         "wrf_lambert_scale_height",
     ],
 )

@@ -57,6 +57,7 @@ def add_plugin(folder, text, hook, **keys):
         ("wrf_lambert_level_rtps", 3),
         ("storm_clouds_unfolding", 3),
         ("storm_fall_speed_of_reflectivity", 2),
+        ("more_wrf_single_instance", 2),
         ("full_bounded_tracer", 2),
         ("full_groups", 3),
         ("full_perturb_single_instance", 2),

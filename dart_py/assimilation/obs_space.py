@@ -9,6 +9,7 @@ import numpy as np
 from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.assimilation.adaptive_localization import adapted_cutoffs, count_in_reach
 from dart_py.assimilation.kinds import KindTable
+from dart_py.assimilation.localization_diagnostics import diagnostic_lines
 from dart_py.assimilation.operators import Operators, filter_form
 from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC, incoming_qc_column, rejected_on_input
 from dart_py.assimilation.windows import Window
@@ -44,7 +45,7 @@ class Evaluated(NamedTuple):
 
 
 class ObsSpace:
-    carried = ("qc", "_copies")
+    carried = ("qc", "_copies", "_diagnostics")
 
     def __init__(
         self, namelist: Namelist, model: ModelInterface, table: KindTable, sequence: ObsSequence, members: Ints
@@ -70,6 +71,8 @@ class ObsSpace:
             tools.adaptive_localization_threshold,
             stretch * tools.adaptive_cutoff_floor,
         )
+        self._stretch, self._diagnostics = stretch, list[str]()
+        self._diagnostics_file = tools.localization_diagnostics_file if tools.output_localization_diagnostics else ""
         # DART counts all of an assimilated type, whatever their QC.
         kinds = [kind for kind, name in sequence.type_names.items() if name.upper() in table.settings.assimilated]
         self._counted = np.isin(sequence.kinds, kinds) | (sequence.kinds < 0)
@@ -109,8 +112,10 @@ class ObsSpace:
                     raise PluginError(f"`is_outlier` of {batch.kind.name} must give one boolean an observation.")
                 qc[part.batch.positions[outliers]] = DartQC.OUTLIER
                 parts.append(part)
-        priors = self.to_assimilate(ensemble, window, parts, qc)
-        priors.evaluated = lambda: self.to_assimilate(ensemble, window, parts, qc.copy(), DartQC.EVALUATED)
+        priors = self.to_assimilate(ensemble, window, parts, qc, is_recorded=side is not None)
+        priors.evaluated = lambda: self.to_assimilate(
+            ensemble, window, parts, qc.copy(), DartQC.EVALUATED, is_recorded=False
+        )
         return priors
 
     def posteriors(self, ensemble: Floats, window: Window, batches: list[Batch]) -> list[Evaluated]:
@@ -172,6 +177,8 @@ class ObsSpace:
         parts: list[Evaluated],
         qc: Ints | None = None,
         wanted: DartQC = DartQC.ASSIMILATED,
+        *,
+        is_recorded: bool = True,
     ) -> WindowPriors:
         """Gather those with one QC, in the window's order. Failed conversions are recorded in `qc`, if it is given."""
         qc = self.qc[window.rows].copy() if qc is None else qc
@@ -182,10 +189,7 @@ class ObsSpace:
         if unconverted is not None:
             usable = np.isin(qc, (DartQC.ASSIMILATED, DartQC.EVALUATED, DartQC.OUTLIER))
             qc[unconverted & usable] = DartQC.VERTICAL_CONVERSION_FAILED
-        cutoffs, scales = self._reaches[:, window.rows]
-        if self._most_in_reach > 0 and (counted := self._counted[window.rows]).any():
-            counts = count_in_reach(self._model.geometry, locations[counted], locations, cutoffs, scales)
-            cutoffs = adapted_cutoffs(cutoffs, counts, self._most_in_reach, self._least_cutoff)
+        cutoffs, scales = self._cutoffs(window, locations, qc if is_recorded else None), self._reaches[1, window.rows]
         if wanted or qc.any() or sum(len(part.mean) for part in parts) < len(qc):
             chosen = np.zeros(len(qc), dtype=bool)
             for part in parts:
@@ -221,6 +225,31 @@ class ObsSpace:
             self._localization,
             batches,
         )
+
+    def _cutoffs(self, window: Window, locations: Floats, qc: Ints | None) -> Floats:
+        """After any adaptation. With `qc`, those to assimilate go into any diagnostics."""
+        (cutoffs, scales), counted = self._reaches[:, window.rows], self._counted[window.rows]
+        is_listed, adapts = bool(self._diagnostics_file) and qc is not None, self._most_in_reach > 0
+        if not (counted.any() and (adapts or is_listed)):
+            return cutoffs
+
+        def reach(half_widths: Floats) -> tuple[Floats, Ints]:
+            counts = count_in_reach(self._model.geometry, locations[counted], locations, half_widths, scales)
+            return half_widths / self._stretch, counts
+
+        before = reach(cutoffs)
+        if adapts:
+            cutoffs = adapted_cutoffs(cutoffs, before[1], self._most_in_reach, self._least_cutoff)
+        if is_listed:
+            rows, times = np.flatnonzero(qc == DartQC.ASSIMILATED), self._sequence.times[window.rows]
+            after = reach(cutoffs) if adapts else before
+            self._diagnostics.append(
+                "".join(diagnostic_lines(rows, times, locations, before, after, self._most_in_reach))
+            )
+        return cutoffs
+
+    def text_outputs(self) -> dict[str, str]:
+        return {self._diagnostics_file: "".join(self._diagnostics)} if self._diagnostics_file else {}
 
     def counts(self) -> dict[DartQC, int]:
         return {DartQC(value): int(count) for value, count in enumerate(np.bincount(self.qc)) if count}

@@ -15,6 +15,7 @@ def regression_options(namelist: Namelist) -> Iterator[str]:
     keys = {
         "&filter_nml num_groups": namelist.read(FilterSettings).num_groups > 1,
         "&assim_tools_nml sampling_error_correction": tools.sampling_error_correction,
+        "&assim_tools_nml spread_restoration": tools.spread_restoration,
         "&assim_tools_nml adjust_obs_impact": tools.adjust_obs_impact,
         "&assim_tools_nml filter_kind": tools.filter_kind != 1,
     }

@@ -66,7 +66,7 @@ class ModelInterface(Plugin):
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
         """Whether this may be the model meant by a namelist that names none. `dataset` is the first input."""
-        known = keys_of(cls.settings_group) if cls.settings_group else {}
+        known = {*keys_of(group), *group.retired_keys} if (group := cls.settings_group) else set()
         return all(key in known for key in namelist.keys_given("model_nml"))
 
     @classmethod
@@ -153,6 +153,12 @@ class ModelInterface(Plugin):
 
         `normal(count)` gives the next standard normal values of the stream that DART's first task draws from.
         """
+        return None
+
+    def perturbed_members(
+        self, state: Floats, members: int, own: range, normal: Callable[[int], Floats]
+    ) -> Floats | None:
+        """In place of that, where they are not the state plus scaled noise: the rows `own` of so many members."""
         return None
 
     def twin_network(self, times: Ints, generator: "np.random.Generator") -> ObsSequence:

@@ -1,5 +1,6 @@
 """`input.nml`, read group by group against the declared keys."""
 
+import contextlib
 import functools
 import logging
 import os
@@ -12,7 +13,7 @@ import numpy as np
 from dart_py.errors import DartError, nearest, suggestion
 from dart_py.formats.limits import MAX_GROUPS, NAMELIST
 from dart_py.formats.namelist_group import Key, NamelistGroup, full_group_name, keys_of, spell
-from dart_py.formats.namelist_text import GroupText, find_groups, find_loose_names, parse_values
+from dart_py.formats.namelist_text import Assignment, GroupText, find_groups, find_loose_names, parse_values
 from dart_py.formats.state_reading import InputFiles
 from dart_py.formats.text import read_lines
 
@@ -131,12 +132,16 @@ class Namelist:
         if text.fault:
             raise self.error(name, "", text.fault[1], text.fault[0])
         values: dict[Key, Any] = {}
-        for given in text.assignments:
+        former = self._groups.get(group.former_group, GroupText(name, 0)).assignments
+        for given in (*(given for given in former if given.key in keys), *text.assignments):
+            if given.key in group.retired_keys:
+                self._check_retired(group, given)
+                continue
             if given.key not in keys:
                 raise self.error(name, given.key, f"no such key.{suggestion(given.key, keys)}", given.line)
             key = keys[given.key]
             try:
-                values[key] = key.assign(values.get(key, key.default), *parse_values(given))
+                values[key] = key.assign(values.get(key, key.default), *parse_values(given, key.rows))
             except ValueError as problem:
                 raise self.error(name, given.key, str(problem), given.line) from problem
         for key, value in values.items():
@@ -144,6 +149,14 @@ class Namelist:
                 cause = f"{spell(value)} is unsupported (dart-py has only {spell(key.default)})"
                 raise self.error(name, key.name, f"{cause}. The key is for: {key.help}")
         return {key.attribute: value for key, value in values.items()}
+
+    def _check_retired(self, group: type[NamelistGroup], given: Assignment) -> None:
+        if (only := group.retired_keys[given.key]) is not None:
+            with contextlib.suppress(ValueError):
+                if all(value is only for value in parse_values(given)[1]):
+                    return
+            cause = f"this key of an older DART is accepted only as {spell(only)}. Use today's keys instead"
+            raise self.error(group.group_name, given.key, cause, given.line)
 
     def groups_read(self) -> set[str]:
         return {group.group_name for group in self._read}
@@ -216,6 +229,14 @@ class Namelist:
             for key in keys_of(group).values()
             if key.support == "no effect" and getattr(settings, key.attribute) != key.default
         )
+        moved = {(group.former_group, name) for group in self._read for name in keys_of(group)}
+        retired = {
+            f"&{group.group_name} {name}": None
+            for group in self._read
+            for name in self.keys_given(group.group_name)
+            if name in group.retired_keys and (group.group_name, name) not in moved
+        }
+        self.note_idle(retired, "DART has dropped them too")
         if unread := [f"&{name}" for name in self.unread_groups() if self._groups[name].assignments]:
             log.info(f"Not read by this program: {', '.join(unread)}.")
 

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import typing
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Literal, TypeVar, dataclass_transform
 
 from dart_py.errors import suggestion
@@ -45,6 +45,10 @@ class NamelistGroup:
     """
 
     group_name: ClassVar[str]
+    retired_keys: ClassVar[Mapping[str, bool | None]] = {}
+    """Keys of older releases of DART, which get a note. One with a value here is accepted with that value only."""
+    former_group: ClassVar[str] = ""
+    """Where older releases had this group's keys. They still count there, and that group lists them as retired."""
 
     def __init_subclass__(cls, name: str | None = None) -> None:
         if name is not None:

@@ -151,8 +151,8 @@ def _is_value(word: str) -> bool:
     return word in ("", ",") or bool(_TEXT_OR_LOGICAL.fullmatch(word)) or fortran_real(word) is not None
 
 
-def parse_values(assignment: Assignment) -> tuple[int, list[Any]]:
-    """The index of the first value, from 0, and the values, with None for one left out."""
+def parse_values(assignment: Assignment, rows: int = 0) -> tuple[int, list[Any]]:
+    """The index of the first value, from 0, and the values, with None for one left out. A table has `rows`."""
     import f90nml
 
     words = []
@@ -175,6 +175,8 @@ def parse_values(assignment: Assignment) -> tuple[int, list[Any]]:
     values = parsed if isinstance(parsed, list) else [parsed]
     while values and values[-1] is None:
         values.pop()
+    if rows and "," in assignment.subscript:
+        return _in_table(assignment.subscript, values, rows)
     return _first_index(assignment.subscript, len(values)), values
 
 
@@ -188,6 +190,28 @@ def _first_index(subscript: str, count: int) -> int:
     if match[2] and count > int(match[2]) - first + 1:
         raise ValueError(f"has {count} values, more than {subscript} holds")
     return first - 1
+
+
+def _in_table(subscript: str, values: list[Any], rows: int) -> tuple[int, list[Any]]:
+    """Fortran's tables go column by column. From a single entry, the values run on through the rest."""
+    matches = [_SUBSCRIPT.fullmatch(f"({part})") for part in subscript[1:-1].split(",")]
+    bounds = [
+        (int(m[1] or m[3] or 1), int(m[2] or m[3] or most))
+        for m, most in zip(matches, (rows, MAX_VALUES), strict=False)
+        if m
+    ]
+    if len(matches) != 2 or len(bounds) != 2 or not (1 <= bounds[0][0] <= bounds[0][1] <= rows and bounds[1][0] >= 1):
+        raise ValueError(f"cannot use the subscript {subscript}; write one like (1,2) or (:,2), with {rows} rows")
+    (top, bottom), (left, right) = bounds
+    first = (left - 1) * rows + top - 1
+    if ":" not in subscript:
+        return first, values
+    if len(values) > (height := bottom - top + 1) * (right - left + 1):
+        raise ValueError(f"has {len(values)} values, more than {subscript} holds")
+    spread: list[Any] = []
+    for start in range(0, len(values), height):
+        spread += [None] * (rows - height) * bool(start) + values[start : start + height]
+    return first, spread
 
 
 def with_assignment(text: str, group_name: str, key: str, value: str) -> str:

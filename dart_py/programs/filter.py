@@ -15,14 +15,17 @@ from dart_py.assimilation.probit import Transforms
 from dart_py.assimilation.shared_plugins import adapt_to_ranks
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.forcing import ForcingAnalysis
+from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin, declares
 from dart_py.errors import DartError
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.qceff_table import EXTENDED_STATE, INFLATION, STATE
+from dart_py.formats.text import decode
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
+from dart_py.programs.absent_models import refuse_absent_model
 from dart_py.programs.filter_start import Start, read_restart, start_from_members, start_offline
 from dart_py.programs.folder_lock import only_run
 from dart_py.programs.run_files import (
@@ -99,6 +102,7 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
 def filter_with(
     namelist: Namelist, registry: Registry, on_stage: StageListener | None, conduct: Conduct
 ) -> FilterResult:
+    refuse_absent_model(namelist, registry.of_sort(ModelInterface))
     settings, ranks = read_filter_settings(namelist), conduct.ranks
     namelist.refuse_misspelt_groups()
     one_file = settings.single_file_in or settings.perturb_from_single_instance
@@ -176,6 +180,8 @@ def _assimilate(
             obs_space.final_sequence(sequence),
             {**setting.table.text_outputs(), **filter_kind.text_outputs()},
         )
+        for name, lines in obs_space.text_outputs().items():  # DART adds to this file
+            texts[name] = (decode(path.read_bytes()) if (path := namelist.path(name)).is_file() else "") + lines
         run.write_tables(final, texts)
         for name, write in filter_kind.file_outputs().items():
             draft = run.outputs.draft(namelist.path(name))

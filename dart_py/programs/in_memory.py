@@ -116,7 +116,7 @@ def analyse(
         gaps.first_members(gaps.ensemble, len(states)),
         windows[-1].time,
         final,
-        {**table.text_outputs(), **filter_kind.text_outputs()},
+        {**table.text_outputs(), **filter_kind.text_outputs(), **obs_space.text_outputs()},
         own,
         filter_kind.forcing,
     )

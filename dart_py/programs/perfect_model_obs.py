@@ -26,6 +26,7 @@ from dart_py.formats.state_reading import InputFiles, read_ensemble
 from dart_py.formats.state_writing import SeriesFile, StateFile
 from dart_py.plugins import Registry
 from dart_py.programs import preparation
+from dart_py.programs.absent_models import refuse_absent_model
 from dart_py.programs.folder_lock import only_run
 from dart_py.programs.run_files import (
     SequenceFiles,
@@ -65,6 +66,7 @@ def perfect_model_obs_with(
 ) -> tuple[ObsSequence, dict[str, str]]:
     """The observations, and the plugins' own files."""
     namelist = namelist.for_truth()
+    refuse_absent_model(namelist, registry.of_sort(ModelInterface))
     settings = namelist.read(PerfectModelObsSettings)
     for group in preparation.SHARED_GROUPS:
         namelist.read(group)

@@ -18,6 +18,7 @@ from dart_py.formats.namelist_group import keys_of
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.formats.qceff_table import ERRORS
 from dart_py.plugins import Registry
+from dart_py.programs.absent_models import refuse_absent_model
 from dart_py.settings import assimilation, housekeeping
 from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.location import LocationSettings
@@ -72,6 +73,7 @@ def choose_model(namelist: Namelist, registry: Registry) -> ModelInterface:
         listing = ", ".join(model.name for model in fitting)
         raise namelist.error("dart_py_nml", "model", f"name the model, since several fit: {listing}")
     if not fitting:
+        refuse_absent_model(namelist, models)
         raise _no_fit(namelist, models)
     log.info(f"Model: {fitting[0].name}, the one that fits &model_nml and the files.")
     return build_model(fitting[0], namelist)

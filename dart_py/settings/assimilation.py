@@ -18,11 +18,15 @@ def _cut_off(name: str, names: tuple[str, ...]) -> Iterator[tuple[str, str]]:
 
 
 class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
+    retired_keys = {"lanai_bitwise": None, "allow_missing_in_clm": False}
+
     cutoff: float = key(0.2, "The localization half-width. Weights reach zero at twice this.", minimum=0)
     special_localization_obs_types: tuple[str, ...] = key((), "Types with a cutoff of their own.")
     special_localization_cutoffs: tuple[float, ...] = key((), "Their cutoffs, in the same order.")
     filter_kind: int = key(1, "DART 10's choice of first step: 1 EAKF, 2 ENKF, 8 UNBOUNDED_RHF.", choices=(1, 2, 8))
-    spread_restoration: bool = key(False, "Dropped from DART too.", support="unsupported")
+    spread_restoration: bool = key(
+        False, "As in DART 10: give back the spread that sampling error takes in each regression."
+    )
     sampling_error_correction: bool = key(False, "Damp regressions by how doubtful their sample correlations are.")
     adaptive_localization_threshold: int = key(
         -1, "If above 0, a cutoff that reaches more observations than this shrinks."
@@ -31,8 +35,10 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
     adjust_obs_impact: bool = key(False, "Multiply weights by the factors in obs_impact_filename.")
     obs_impact_filename: str = key("", "Lines of a type, a quantity and a factor, as obs_impact_tool writes them.")
     allow_any_impact_values: bool = key(False, "Allow factors outside 0 to 1.")
-    output_localization_diagnostics: bool = key(False, "A file of the cutoffs used.", support="unsupported")
-    localization_diagnostics_file: str = key("localization_diagnostics", "The file of cutoffs.", support="no effect")
+    output_localization_diagnostics: bool = key(
+        False, "Add each observation's cutoff, and how many it reaches, to a file."
+    )
+    localization_diagnostics_file: str = key("localization_diagnostics", "That file.", affects_results=False)
     sort_obs_inc: bool = key(True, "ENKF: keep the members in their order.")
     rectangular_quadrature: bool = key(True, "UNBOUNDED_RHF: the likelihood is flat between members, not sloping.")
     gaussian_likelihood_tails: bool = key(False, "UNBOUNDED_RHF: the likelihood is Gaussian in the tails, not flat.")
@@ -51,6 +57,10 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         yield from _cut_off("special_localization_obs_types", self.special_localization_obs_types)
+        if self.spread_restoration and self.filter_kind != 1:
+            yield "spread_restoration", "it is for the EAKF, filter_kind = 1"
+        if self.output_localization_diagnostics and not self.localization_diagnostics_file:
+            yield "localization_diagnostics_file", "it needs a file name"
         if self.adjust_obs_impact and not self.obs_impact_filename:
             yield "adjust_obs_impact", "it needs obs_impact_filename"
         count = len(listed(self.special_localization_obs_types))
@@ -94,6 +104,8 @@ class ObsKindSettings(NamelistGroup, name="obs_kind_nml"):
 
 
 class QualityControlSettings(NamelistGroup, name="quality_control_nml"):
+    former_group = "filter_nml"
+
     input_qc_threshold: float = key(3.0, "Reject observations whose incoming QC is above this.")
     outlier_threshold: float = key(-1.0, "Reject innovations beyond this many total spreads. If negative, none.")
     enable_special_outlier_code: bool = key(

@@ -17,6 +17,8 @@ class ObsSequenceSettings(NamelistGroup, name="obs_sequence_nml"):
 
 
 class StateVectorIoSettings(NamelistGroup, name="state_vector_io_nml"):
+    retired_keys = dict.fromkeys(["limit_mem", "single_restart_file_out", "write_binary_restart_files"])
+
     single_precision_output: bool = key(False, "Create member files in single precision.")
     buffer_state_io: bool = _idle(False, "Tunes DART's use of memory.")
 
@@ -31,6 +33,10 @@ class UtilitiesSettings(NamelistGroup, name="utilities_nml"):
 
 
 class EnsembleManagerSettings(NamelistGroup, name="ensemble_manager_nml"):
+    retired_keys = dict.fromkeys(
+        ["single_restart_file_in", "single_restart_file_out", "perturbation_amplitude", "flag_unneeded_transposes"]
+    )
+
     communication_configuration: int = _idle(1, "Tunes DART's MPI.")
     layout: int = _idle(1, "Tunes DART's MPI.")
     tasks_per_node: int = _idle(1, "Tunes DART's MPI.")

@@ -13,6 +13,8 @@ _BY_TYPE = "Their normalizations, in the same order."
 
 
 class LocationSettings(NamelistGroup, name="location_nml"):
+    retired_keys = {"num_tasks_insensitive": None, "maintain_original_vert": False}
+
     horiz_dist_only: bool = key(True, "Localize without regard to the vertical. This group is for the sphere.")
     vert_normalization_pressure: float = key(100000.0, f"The difference in Pa {_RADIAN}", above=0)
     vert_normalization_height: float = key(10000.0, f"The difference in m {_RADIAN}", above=0)

@@ -22,6 +22,8 @@ def distinct_levels(values: tuple[float, ...]) -> list[float]:
 class ObsDiagSettings(NamelistGroup, name="obs_diag_nml"):
     """The keys that the two share."""
 
+    retired_keys = dict.fromkeys(["print_obs_locations", "rat_cri", "input_qc_threshold"])
+
     obs_sequence_name: tuple[str, ...] = key((), "The sequences, as `filter` wrote them.")
     obs_sequence_list: str = key("", "Or a file that lists them, one a line.")
     trusted_obs: tuple[str, ...] = key((), "Types whose outliers (QC 7) count in the statistics.")

@@ -35,6 +35,7 @@ class CyclingSettings(NamelistGroup):
     tasks_per_model_advance: int = key(1, "Cores that one run of that script takes.", minimum=1)
     obs_window_days: int = key(-1, "Unused in DART too.", support="no effect")
     obs_window_seconds: int = key(-1, "Unused in DART too.", support="no effect")
+    distributed_state: bool = key(True, "How DART shares out forward operators.", support="no effect")
     trace_execution: bool = key(False, "More log lines.", support="no effect")
     output_timestamps: bool = key(False, "Times in the log.", support="no effect")
     silence: bool = key(False, "Fewer log lines.", support="no effect")
@@ -80,6 +81,15 @@ class PerfectModelObsSettings(CyclingSettings, name="perfect_model_obs_nml"):
 
 
 class FilterSettings(CyclingSettings, name="filter_nml"):
+    retired_keys = {
+        **dict.fromkeys(["outlier_threshold", "input_qc_threshold", "enable_special_outlier_code"]),
+        **dict.fromkeys(["restart_in_file_name", "restart_out_file_name", "output_restart", "output_restart_mean"]),
+        **dict.fromkeys(["inf_in_file_name", "inf_out_file_name", "inf_diag_file_name", "inf_output_restart"]),
+        **dict.fromkeys(["output_inflation", "direct_netcdf_read", "direct_netcdf_write"]),
+        "start_from_restart": True,
+        "inf_start_from_restart": False,
+    }
+
     ens_size: int = key(20, "The number of members: 2 or more, but 3D-Var takes 1.", minimum=1)
     input_state_file_list: tuple[str, ...] = key((), "For each domain, a file that lists its input files.")
     output_state_file_list: tuple[str, ...] = key((), "The same for the final states.")
@@ -94,6 +104,11 @@ class FilterSettings(CyclingSettings, name="filter_nml"):
     compute_posterior: bool = key(True, "Write the posteriors of the observations.")
     perturb_from_single_instance: bool = key(False, "Make the ensemble from one state, by adding noise.")
     perturbation_amplitude: float = key(0.2, "The standard deviation of that noise.", minimum=0)
+    perturbation_method: str = key(
+        "model",
+        "`model` adds noise, the model's own if it has any. `uniform` spaces the members by the amplitude.",
+        choices=("model", "uniform"),
+    )
     inf_flavor: tuple[int, int] = key(
         (0, 0),
         "Prior and posterior inflation: 0 none, 2 varying in space, 3 uniform, 4 RTPS, 5 inverse gamma.",
@@ -111,7 +126,10 @@ class FilterSettings(CyclingSettings, name="filter_nml"):
     inf_deterministic: tuple[bool, bool] = key((True, True), "Scale the anomalies, rather than add noise.")
     num_groups: int = key(1, "Equal groups of members, whose agreement limits each regression.", minimum=1)
     allow_missing_clm: bool = key(False, "Allow missing values in any model's state. Such elements are not updated.")
-    distributed_state: bool = key(True, "How DART shares out forward operators.", support="no effect")
+    output_sequential_prior_post: bool = key(
+        False, "Write each observation's prior at its turn.", support="unsupported"
+    )
+    use_sequential_prior_post: bool = key(False, "Take those from the sequence.", support="unsupported")
     write_all_stages_at_end: bool = key(False, "Outputs always appear at the end.", support="no effect")
     write_obs_every_cycle: bool = key(False, "Outputs always appear at the end.", support="no effect")
 

@@ -37,9 +37,12 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(f"dart_py.{__name__}")
 
+_NOISE = float(np.float32(0.005))  # DART has it in single precision
+_ELEMENTS_AT_ONCE = 2**14
+
 
 class Wrf(TracedModel):
-    """WRF on Lambert, polar stereographic and Mercator grids, with nests."""
+    """WRF on Lambert, polar stereographic, Mercator and latitude-longitude grids, with nests."""
 
     name = "wrf"
     settings_group = WrfSettings
@@ -101,6 +104,22 @@ class Wrf(TracedModel):
         """That of wrfinput_d0N."""
         return self.domains.read([[grid.path] for grid in self.grids], 1, single_file=True)[0]
 
+    def perturbed_members(self, state: Floats, members: int, own: range, normal: Callable[[int], Floats]) -> Floats:
+        """As DART's: white noise of a small part of each variable's range, and kept within that range."""
+        if not self.settings.allow_perturbed_ics:
+            cause = "noise leaves WRF's members out of balance. To use it anyway, set allow_perturbed_ics in &model_nml"
+            raise self.namelist.error("filter_nml", "perturb_from_single_instance", cause)
+        given = set(self.namelist.keys_given("filter_nml"))
+        self.namelist.note_idle(given & {"perturbation_amplitude"}, "WRF's noise goes by each variable's range")
+        ensemble = np.empty((len(own), self.size))
+        for part in self.domains.variable_slices:
+            low, high = state[part].min(), state[part].max()
+            for first in range(part.start, part.stop, _ELEMENTS_AT_ONCE):
+                run = slice(first, min(first + _ELEMENTS_AT_ONCE, part.stop))
+                noise = normal((run.stop - first) * members).reshape(-1, members).T[own.start : own.stop]
+                ensemble[:, run] = np.clip(state[run] + _NOISE * (high - low) * noise, low, high)
+        return ensemble
+
     def _fields(self, state: Floats, grid: Domain) -> dict[str, Floats]:
         """Views of one domain's variables, as (levels, points) or (points,)."""
         part, slices = state[self.domains.slices[grid.number - 1]], self.domains.layouts[grid.number - 1].slices
@@ -125,7 +144,7 @@ class Wrf(TracedModel):
         return Expected(values, status)
 
     def grid_north(self, locations: Floats) -> Floats:
-        return self.grids[0].projection.turn(np.degrees(locations[:, 0]))
+        return self.grids[0].projection.turn(*np.degrees(locations[:, :2]).T)
 
     def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
         """By the ensemble mean."""

@@ -8,8 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dart_py import Bools, DartError, Floats, StateVariable, read_floats, read_netcdf
-from model_interfaces.stencils import Stencil, bilinear
-from model_interfaces.wrf.projection import LAMBERT, MERCATOR, POLAR_STEREOGRAPHIC, Projection
+from model_interfaces.wrf.edges import ROUNDING, Edges
+from model_interfaces.wrf.projection import (
+    LAMBERT,
+    LATITUDE_LONGITUDE,
+    MERCATOR,
+    POLAR_STEREOGRAPHIC,
+    LatitudeLongitude,
+    Projection,
+)
 from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings, names_of
 
 if TYPE_CHECKING:
@@ -22,7 +29,6 @@ STAGGERED = "_stag"
 _BASE_STATE = ("DN", "ZNU", "ZNW", "DNW", "ZS", "C1H", "C2H", "P_TOP", "MUB", "PB", "PHB", "HGT", "XLAND")
 _SELDOM_NEEDED = ("DN", "ZNU", "ZNW", "ZS", "XLAND")
 _HYBRID = 2
-_ROUNDING = 1e-9  # of a cell
 
 
 class Domain:
@@ -35,6 +41,10 @@ class Domain:
             if min(self.sizes.get(name, 0) for name in (X, Y, Z)) < 2:
                 raise DartError(f"{path}: a WRF file needs the dimensions {X}, {Y} and {Z}, of two points or more.")
             self.nx, self.ny, self.nz = self.sizes[X], self.sizes[Y], self.sizes[Z]
+            # As in DART, only the outermost domain wraps.
+            self.edges = Edges(
+                self.nx, self.ny, *(settings.periodic_x, settings.periodic_y, settings.polar) * (number == 1)
+            )
             self.variables = self._choose_variables(dataset, settings)
             self.names = {variable.name for variable in self.variables}
             self.dtypes = {variable.name: dataset[variable.name].dtype for variable in self.variables}
@@ -123,22 +133,10 @@ class Domain:
             if name not in dataset.variables or dataset[name].shape[-2:] != (self.ny, self.nx):
                 raise DartError(f"{self.path}: it needs {name} at the mass points.")
         longitude, latitude = self._whole(dataset, "XLONG"), self._whole(dataset, "XLAT")
-        code = int(self.attribute("MAP_PROJ"))
-        if code not in (LAMBERT, POLAR_STEREOGRAPHIC, MERCATOR):
-            raise DartError(
-                f"{self.path}: MAP_PROJ = {code} is unsupported. The grids are Lambert (1), polar stereographic (2) "
-                "and Mercator (3)."
-            )
-        first = self.attribute("TRUELAT1")
-        centre = longitude[0, self.nx // 2] if code == MERCATOR else self.attribute("STAND_LON")
-        spacing = self.attribute("DX"), self.attribute("DY")
         try:
-            self.projection = Projection(
-                code, (first, self.attribute("TRUELAT2") if code == LAMBERT else first), centre
-            )
+            self.projection = self._projection(longitude, latitude)
         except (RuntimeError, ValueError, ZeroDivisionError) as problem:
             raise DartError(f"{self.path}: its projection's attributes make no map: {problem}.") from problem
-        self.projection.anchor(longitude[0, 0], latitude[0, 0], spacing)
         self.coordinates = {"": (longitude, latitude)}
         """Degrees east and north, for the mass points and for the suffixes '_U' and '_V'."""
         for suffix, extra_x, extra_y in (("_U", 1, 0), ("_V", 0, 1)):
@@ -147,26 +145,51 @@ class Domain:
             else:
                 y, x = np.indices((self.ny + extra_y, self.nx + extra_x), dtype=np.float64)
                 self.coordinates[suffix] = self.projection.to_earth(x - extra_x / 2, y - extra_y / 2)
-        for suffix, (longitudes, latitudes) in self.coordinates.items():
-            corners = np.ix_([0, longitudes.shape[0] - 1], [0, longitudes.shape[1] - 1])
-            with np.errstate(all="ignore"):
-                x, y = self.projection.to_grid(longitudes[corners], latitudes[corners])
-            if not np.hypot(x + (suffix == "_U") / 2 - corners[1], y + (suffix == "_V") / 2 - corners[0]).max() < 0.5:
-                raise DartError(
-                    f"{self.path}: XLAT{suffix} and XLONG{suffix} are not where DX, DY and the projection put them. "
-                    "Was it thinned?"
-                )
+        for suffix in self.coordinates:
+            self._check_corners(suffix)
+        if self.edges.polar:
+            poles = self.projection.to_earth(np.zeros(2), np.array([-0.5, self.ny - 0.5]))
+            is_global = isinstance(self.projection, LatitudeLongitude) and abs(np.ptp(poles[1]) - 180) < 0.01
+            if not (is_global or self.attributes.get("POLE_LAT", 90) != 90):
+                raise DartError(f"{self.path}: &model_nml has polar = .true., but this grid does not reach the poles.")
 
-    def contains(self, x: Floats, y: Floats) -> Bools:
-        """The first point is inside, whatever the rounding on its way through radians and the map."""
-        return (x >= -_ROUNDING) & (x <= self.nx - 1) & (y >= -_ROUNDING) & (y <= self.ny - 1)
+    def _projection(self, longitude: Floats, latitude: Floats) -> Projection | LatitudeLongitude:
+        code = int(self.attribute("MAP_PROJ"))
+        if code in LATITUDE_LONGITUDE:
+            is_rotated = code == LATITUDE_LONGITUDE[-1] and self.attributes.get("POLE_LAT", 90) != 90
+            pole = (180 - self.attribute("STAND_LON"), self.attribute("POLE_LAT")) if is_rotated else (0.0, 90.0)
+            return LatitudeLongitude(longitude, latitude, pole)
+        if code not in (LAMBERT, POLAR_STEREOGRAPHIC, MERCATOR):
+            raise DartError(
+                f"{self.path}: MAP_PROJ = {code} is unsupported. The grids are Lambert (1), polar stereographic (2), "
+                "Mercator (3) and latitude-longitude (0, 5 or 6)."
+            )
+        first = self.attribute("TRUELAT1")
+        centre = longitude[0, self.nx // 2] if code == MERCATOR else self.attribute("STAND_LON")
+        projection = Projection(code, (first, self.attribute("TRUELAT2") if code == LAMBERT else first), centre)
+        projection.anchor(longitude[0, 0], latitude[0, 0], (self.attribute("DX"), self.attribute("DY")))
+        return projection
 
-    def stencil(self, x: Floats, y: Floats, grid: str = "") -> Stencil:
-        """For places in the domain, among the mass points or those of '_U' or '_V'."""
-        width, height = self.nx + (grid == "_U"), self.ny + (grid == "_V")
-        x, y = x + (grid == "_U") / 2, y + (grid == "_V") / 2
-        i, j = np.minimum(x.astype(np.int64), width - 2), np.minimum(y.astype(np.int64), height - 2)
-        return bilinear((j, j + 1), (i, i + 1), y - j, x - i, width)
+    def _check_corners(self, suffix: str) -> None:
+        longitudes, latitudes = self.coordinates[suffix]
+        inset = int(suffix == "_V" and isinstance(self.projection, LatitudeLongitude))  # a pole has no longitude
+        corners = np.ix_([inset, longitudes.shape[0] - 1 - inset], [0, longitudes.shape[1] - 1])
+        with np.errstate(all="ignore"):
+            x, y = self.projection.to_grid(longitudes[corners], latitudes[corners])
+            across = np.abs(x + (suffix == "_U") / 2 - corners[1])
+            across = np.fmin(across, np.abs(across - self.projection.columns_round_globe))
+        if not np.hypot(across, y + (suffix == "_V") / 2 - corners[0]).max() < 0.5:
+            raise DartError(
+                f"{self.path}: XLAT{suffix} and XLONG{suffix} are not where DX, DY and the projection put them. "
+                "Was it thinned?"
+            )
+
+    def to_grid(self, longitudes: Floats, latitudes: Floats) -> tuple[Floats, Floats, Bools]:
+        """x and y among the mass points, and which places are in the domain."""
+        x, y = self.projection.to_grid(longitudes, latitudes)
+        if self.edges.periodic_x:
+            x = np.where(x < -ROUNDING, x + self.projection.columns_round_globe, x)
+        return x, y, self.edges.contains(x, y)
 
 
 def grid_of(variable: StateVariable) -> str:

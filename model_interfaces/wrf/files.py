@@ -140,7 +140,8 @@ class WrfLayout(StateLayout):
         domain = self._domain
         static: dict[str, tuple[str, tuple[str, ...], Any]] = {
             **{name: ("f4", (), domain.attributes[name]) for name in _SCALARS if name in domain.attributes},
-            **dict.fromkeys(("PERIODIC_X", "POLAR"), ("i4", (), 0)),
+            "PERIODIC_X": ("i4", (), int(domain.edges.periodic_x)),
+            "POLAR": ("i4", (), int(domain.edges.polar)),
             "level": ("i2", (Z,), np.arange(1, domain.nz + 1)),
         }
         for name in _STATIC_DIMENSIONS.keys() & domain.static.keys():

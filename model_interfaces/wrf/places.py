@@ -14,22 +14,25 @@ from model_interfaces.wrf.domain import Domain
 class Places:
     """Some horizontal positions in one domain."""
 
-    def __init__(self, domain: Domain, rows: Ints, longitudes: Floats, x: Floats, y: Floats) -> None:
-        """`rows` says which of the caller's locations they are."""
-        self.domain, self.rows, self._longitudes, self._x, self._y = domain, rows, longitudes, x, y
-        self.mass = domain.stencil(x, y)
+    def __init__(self, domain: Domain, rows: Ints, degrees: Floats, x: Floats, y: Floats) -> None:
+        """`rows` says which of the caller's locations they are. `degrees` has their longitudes and latitudes."""
+        self.domain, self.rows, self._degrees, self._x, self._y = domain, rows, degrees, x, y
+        self.mass = domain.edges.stencil(x, y)
         """For whole fields."""
         self.columns, self.local = self.mass.compact()
         """The columns in use, and the stencil for an Atmosphere of those."""
 
     @functools.cached_property
     def staggered(self) -> dict[str, Stencil]:
-        return {"": self.mass} | {grid: self.domain.stencil(self._x, self._y, grid) for grid in ("_U", "_V")}
+        return {"": self.mass} | {grid: self.of_wind(grid) for grid in ("_U", "_V")}
+
+    def of_wind(self, grid: str = "") -> Stencil:
+        return self.domain.edges.stencil(self._x, self._y, grid, of_wind=True)
 
     @functools.cached_property
     def turn(self) -> tuple[Floats, Floats]:
         """The cosine and sine of the angle from true north to the grid's."""
-        angle = self.domain.projection.turn(self._longitudes)
+        angle = self.domain.projection.turn(*self._degrees.T)
         return np.cos(angle), np.sin(angle)
 
     def levels(self, air: Atmosphere, values: Floats, codes: Floats) -> Floats:
@@ -74,9 +77,8 @@ def place(domains: Sequence[Domain], locations: Floats) -> Iterator[Places]:
     """The locations that some domain holds, domain by domain."""
     rest = np.arange(len(locations))
     for domain in reversed(domains):
-        longitudes, latitudes = np.degrees(locations[rest, :2]).T
-        x, y = domain.projection.to_grid(longitudes, np.clip(latitudes, -90, 90))
-        inside = domain.contains(x, y)
+        degrees = np.degrees(locations[rest, :2])
+        x, y, inside = domain.to_grid(degrees[:, 0], np.clip(degrees[:, 1], -90, 90))
         if inside.any():
-            yield Places(domain, rest[inside], longitudes[inside], x[inside], y[inside])
+            yield Places(domain, rest[inside], degrees[inside], x[inside], y[inside])
         rest = rest[~inside]

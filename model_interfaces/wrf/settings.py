@@ -47,13 +47,16 @@ DEFAULT_STATE = (
 
 
 class WrfSettings(NamelistGroup, name="model_nml"):
+    retired_keys = {"output_state_vector": None}
+
     default_state_variables: bool = key(True, "Use U, V, W, PH, THM, MU and QVAPOR, and not wrf_state_variables.")
     wrf_state_variables: tuple[str, ...] = key(
         (),
         "Five entries a variable: name, quantity, an unused label, 'UPDATE' or 'NO_COPY_BACK', domains ('999': all).",
+        rows=5,
     )
     wrf_state_bounds: tuple[str, ...] = key(
-        (), "Four entries a variable: name, lower and upper bound or 'NULL', and 'CLAMP' or 'FAIL'."
+        (), "Four entries a variable: name, lower and upper bound or 'NULL', and 'CLAMP' or 'FAIL'.", rows=4
     )
     num_domains: int = key(1, "The number of nested domains.", minimum=1, maximum=9)
     assimilation_period_seconds: int = key(21600, "The window, cut to a whole number of WRF's steps.", minimum=1)
@@ -61,11 +64,11 @@ class WrfSettings(NamelistGroup, name="model_nml"):
     sfc_elev_max_diff: float = key(-1.0, "Fail surface reports this many metres off the terrain. If negative, none.")
     allow_obs_below_vol: bool = key(False, "Extrapolate between the surface and the lowest level.")
     calendar_type: int = key(3, "DART's calendar; 3 is Gregorian.", support="unsupported")
-    polar: bool = key(False, "Global WRF.", support="unsupported")
-    periodic_x: bool = key(False, "Periodic domains.", support="unsupported")
-    periodic_y: bool = key(False, "Periodic domains.", support="unsupported")
+    polar: bool = key(False, "The outermost domain goes from pole to pole.")
+    periodic_x: bool = key(False, "It goes on at its western edge from its eastern.")
+    periodic_y: bool = key(False, "It goes on at its southern edge from its northern.")
     scm: bool = key(False, "The single-column model.", support="unsupported")
-    allow_perturbed_ics: bool = key(False, "For perturb_from_single_instance, which WRF refuses.", support="no effect")
+    allow_perturbed_ics: bool = key(False, "Allow perturb_from_single_instance.", affects_results=False)
     center_search_half_length: float = key(500000.0, _VORTEX, support="no effect")
     center_spline_grid_scale: int = key(10, _VORTEX, support="no effect")
     circulation_pres_level: float = key(80000.0, _VORTEX, support="no effect")
@@ -99,6 +102,8 @@ class WrfSettings(NamelistGroup, name="model_nml"):
         return next((bounds[each] for each in (name, *names_of(name)) if each in bounds), None)
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
+        if self.polar and self.periodic_y:
+            yield "periodic_y", "it cannot go with polar"
         if not self.default_state_variables and not _rows(self.wrf_state_variables, 5):
             yield "wrf_state_variables", "it is empty, and default_state_variables is .false."
         for row in _rows(self.wrf_state_variables, 5):

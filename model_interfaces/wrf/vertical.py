@@ -5,6 +5,7 @@ import numpy as np
 from dart_py import Floats, StateVariable, Vertical
 from model_interfaces.wrf.atmosphere import GRAVITY, Atmosphere, geometric_height
 from model_interfaces.wrf.domain import grid_of, is_on_interfaces
+from model_interfaces.wrf.edges import extended, midpoints
 from model_interfaces.wrf.places import Places, between_levels
 
 # Metres above the terrain. DART puts any other field without levels on the first level.
@@ -44,14 +45,14 @@ def element_positions(air: Atmosphere, variable: StateVariable, target: Vertical
             return air["HGT"] - air.domain.base("ZS")[:, None]
         if variable.name in _SURFACE_FIELDS:
             return air["HGT"] + _SURFACE_FIELDS[variable.name]
-        geopotential = air.geopotential if is_on_interfaces(variable) else _midpoints(air.geopotential, 0)
+        geopotential = air.geopotential if is_on_interfaces(variable) else midpoints(air.geopotential, 0)
         on_grid = _on_grid(air, variable, geopotential[:layers])
         return geometric_height(on_grid / GRAVITY, _on_grid(air, variable, air.latitude))
     surface = _on_grid(air, variable, air.surface_pressure)
     if _SOIL in variable.dimensions or variable.name in _SURFACE_FIELDS:
         pressure = surface
     elif is_on_interfaces(variable):
-        pressure = np.exp(_staggered(np.log(air.pressure), 0))
+        pressure = np.exp(midpoints(extended(np.log(air.pressure), 0), 0))
     else:
         pressure = _on_grid(air, variable, air.pressure[:layers])
     return pressure if target == Vertical.PRESSURE else np.log(surface / pressure)
@@ -62,15 +63,4 @@ def _on_grid(air: Atmosphere, variable: StateVariable, field: Floats) -> Floats:
     if not (grid := grid_of(variable)):
         return field
     planes = field.reshape(-1, air.domain.ny, air.domain.nx)
-    return _staggered(planes, 2 if grid == "_U" else 1).reshape(len(planes), -1)
-
-
-def _staggered(field: Floats, axis: int) -> Floats:
-    """Halfway between neighbours, and half a step beyond each end by linear extrapolation."""
-    widths = [(1, 1) if each == axis else (0, 0) for each in range(field.ndim)]
-    return _midpoints(np.pad(field, widths, mode="reflect", reflect_type="odd"), axis)
-
-
-def _midpoints(field: Floats, axis: int) -> Floats:
-    along = np.moveaxis(field, axis, 0)
-    return np.moveaxis((along[1:] + along[:-1]) / 2, 0, axis)
+    return air.domain.edges.staggered(planes, grid).reshape(len(planes), -1)

@@ -10,6 +10,12 @@ _DENSITY = "In kg/m^3."
 
 
 class RadarSettings(NamelistGroup, name="obs_def_radar_mod_nml"):
+    retired_keys = {
+        **dict.fromkeys(["dbz_threshold", "reflectivity_limit_state", "lowest_reflectivity_state"]),
+        "convert_to_dbz": True,
+        "apply_ref_limit_to_state": False,
+    }
+
     apply_ref_limit_to_obs: bool = key(False, "Replace observed reflectivities below reflectivity_limit_obs.")
     reflectivity_limit_obs: float = key(-10.0, "In dBZ.")
     lowest_reflectivity_obs: float = key(-10.0, "What replaces them.")

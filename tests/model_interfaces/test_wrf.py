@@ -71,7 +71,7 @@ def test_a_bound_that_says_fail_stops_the_run_and_leaves_the_members(case, refus
 @pytest.mark.parametrize(
     ("name", "edit", "message"),
     [
-        ("wrfinput_d01", lambda d: d.setncattr("MAP_PROJ", 6), "MAP_PROJ = 6 is unsupported"),
+        ("wrfinput_d01", lambda d: d.setncattr("MAP_PROJ", 9), "MAP_PROJ = 9 is unsupported"),
         ("wrfinput_d01", lambda d: d.setncattr("DX", 10_000.0), "Was it thinned?"),
         ("wrfinput_d01", lambda d: d.delncattr("STAND_LON"), "needs the global attribute STAND_LON"),
         ("wrfinput_d01", lambda d: d.renameVariable("MU", "M"), "no variable MU, which wrf_state_variables lists"),

@@ -36,7 +36,7 @@ class RunFolder:
         for given in self._group.assignments if self._group else ():
             if given.key == name:
                 try:
-                    value = key.assign(value, *parse_values(given))
+                    value = key.assign(value, *parse_values(given, key.rows))
                 except ValueError as problem:
                     raise self.namelist.error("filter_nml", name, str(problem), given.line) from problem
         return value

@@ -15,7 +15,7 @@ from dart_py.filter_kinds.serial.recording import orthonormalize, record_eakf, r
 from dart_py.filter_kinds.serial.regression import regress, regress_pairs
 from dart_py.filter_kinds.serial.replaying import replay_onto_later
 from dart_py.filter_kinds.serial.reports import Report, lay_out_priors, reports_in_order, warn_if_overconfident
-from dart_py.filter_kinds.serial.tempering import Tempering
+from dart_py.filter_kinds.serial.tempering import Tempering, record_restorations
 from dart_py.filter_kinds.serial.turns import PLAIN, Compiled, Recipes, Turns, take_compiled
 from dart_py.filter_kinds.serial.updates import ERROR_VARIANCE, VALUE, Updates, blank_updates
 from dart_py.geometry.localization import weigh_tile
@@ -148,6 +148,10 @@ def _sweep(
             updates.shifts[row] = record_eakf(updates.basis[row], updates.increments[row], value, variance)
         if not updates.assimilate:
             continue
+        if tempering is not None:
+            record_restorations(
+                tempering, position, updates.basis[row : row + rows], updates.increments[row : row + rows]
+            )
         cutoff = updates.cutoffs[position]
         is_restrained = False
         for each in range(row, row + rows):

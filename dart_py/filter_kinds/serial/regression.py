@@ -34,12 +34,24 @@ def regress(
             size = members // groups
             work[1, row] = _squares(basis[target, row % groups * size : (row % groups + 1) * size])
         weight = temper(tempering, position, rows, weight, slopes, work[1])
+        for group in range(tempering.restorations.shape[1]):
+            size = members // groups
+            _widen(basis[target, group * size : (group + 1) * size], weight * tempering.restorations[position, group])
     for row in range(first, first + rows):
         slope, shift = weight * slopes[row - first], updates.shifts[row]
         if is_restrained and updates.restraints[row] * unexplained > 1:
             slope /= math.sqrt(updates.restraints[row] * unexplained)
         for member in range(members):
             basis[target, member] += slope * (shift + increments[row, member])
+
+
+@kernel(reorder=True, allocates=False)
+def _widen(values: Floats, growth: float) -> None:
+    base, offset = values[0], 0.0  # by way of the first member, so that members that agree stay so
+    for member in range(len(values)):
+        offset += (values[member] - base) / len(values)
+    for member in range(len(values)):
+        values[member] += growth * (values[member] - base - offset)
 
 
 @kernel(reorder=True, allocates=False)

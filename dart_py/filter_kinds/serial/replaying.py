@@ -71,6 +71,7 @@ def replay_onto_later(
                 elements=tempering.observed[owners[piece]],
                 evidence=tempering.evidence[earlier],
                 norms=tempering.norms[earlier],
+                restorations=tempering.restorations[earlier],
             )
             replay_updates(priors, make_tiles(geometry, locations[owners[piece]]), record, None, tempering=tempered)
             updates.basis[rows[piece]] = priors.T

@@ -4,7 +4,7 @@ from dart_py.arrays import Floats, Ints
 from dart_py.compiled import kernel
 from dart_py.contracts.inflation import AdaptiveInflation
 from dart_py.filter_kinds.serial.tempering import Tempering, temper
-from dart_py.filter_kinds.serial.tile import SLOPES, WEIGHTS, adapt_factors
+from dart_py.filter_kinds.serial.tile import CHANGED, SLOPES, WEIGHTS, adapt_factors
 from dart_py.simd import WIDTH, Lanes, filled, load, minimum, sqrt, store, where, with_lane
 
 
@@ -30,7 +30,10 @@ def tempered(
     inflation: AdaptiveInflation,
     work: Floats,
 ) -> Lanes:
-    """Correct the slopes, adapt the inflation, and return the weights. Correlations go in the rows after the slopes."""
+    """Correct the slopes, adapt the inflation, restore spread, and return the weights.
+
+    Correlations go in the rows after the slopes.
+    """
     groups, correlations, reached = tempering.norms.shape[1], SLOPES + rows, weights > 0
     size = len(anomalies) // groups
     for row in range(rows):
@@ -56,4 +59,11 @@ def tempered(
             explained += load(lanes, correlations + row) * load(lanes, correlations + row)
         gammas = where(reached, weights * minimum(sqrt(explained), 1.0), -1.0)
         adapt_factors(lanes, gammas, tempering.evidence[position, group], size, inflation.rule)
+    for group in range(tempering.restorations.shape[1]):
+        growth, mean = weights * tempering.restorations[position, group], filled(0.0)
+        for member in range(group * size, (group + 1) * size):
+            mean += load(anomalies, member) / size
+        for member in range(group * size, (group + 1) * size):
+            store(anomalies, member, load(anomalies, member) + growth * (load(anomalies, member) - mean))
+        store(lanes, CHANGED, load(lanes, CHANGED) + growth)
     return weights

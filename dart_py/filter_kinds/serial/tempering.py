@@ -1,4 +1,5 @@
-"""DART's options that hold a regression back: the impact table, sampling error correction, and groups.
+"""DART's options that hold a regression back: the impact table, sampling error correction, groups, and
+spread restoration.
 
 With groups, an observation has one row of the record for each, which is zero outside that group's members.
 """
@@ -42,6 +43,8 @@ class Tempering(NamedTuple):
     """(observations, groups, 3): innovation, prior variance and error variance."""
     norms: Floats
     """(observations, groups): the length of the anomalies at the observation's turn."""
+    restorations: Floats
+    """(observations, groups): how much an element's anomalies grow, at a weight of 1. Without the option, no groups."""
 
 
 class TemperingOptions:
@@ -69,7 +72,10 @@ class TemperingOptions:
             hint = suggestion(quantity, held, 0.85)
             level = logging.WARNING if hint else logging.INFO
             log.log(level, f"{tools.obs_impact_filename}: the state has no {quantity}.{hint}")
-        self._is_needed = bool(pairs or self._table.size or self.groups > 1)
+        self._restores = tools.spread_restoration
+        if self._restores and members < 3 * self.groups:
+            raise namelist.error(tools.group_name, "spread_restoration", "it needs 3 members or more, in each group")
+        self._is_needed = bool(pairs or self._table.size or self.groups > 1 or self._restores)
 
     def of(self, window: WindowPriors) -> Tempering | None:
         if not self._is_needed:
@@ -80,9 +86,8 @@ class TemperingOptions:
             for quantity, own in quantities_of(observations, self._model):
                 observed[positions[own]] = self._quantities.get(quantity, 0)
         evidence = evidence_by_group(window, self.groups)
-        return Tempering(
-            self._impacts, types, observed, self._elements, self._table, evidence, np.zeros(evidence.shape[:2])
-        )
+        norms, restorations = np.zeros(evidence.shape[:2]), np.zeros((len(window), self.groups * self._restores))
+        return Tempering(self._impacts, types, observed, self._elements, self._table, evidence, norms, restorations)
 
 
 def _read_impacts(path: Path, tools: AssimToolsSettings, listed: list[str]) -> dict[tuple[str, str], float]:
@@ -125,3 +130,15 @@ def temper(tempering: Tempering, position: int, rows: int, weight: float, slopes
         slope = slopes[group] / norm if norm > 0 else 0.0
         total, own = total + slope, own + slope * slope
     return min(weight, max(total * total / own - 1, 0.0) / (groups - 1)) if own > 0 else 0.0
+
+
+@kernel(reorder=True, allocates=False)
+def record_restorations(tempering: Tempering, position: int, basis: Floats, increments: Floats) -> None:
+    """From an observation's rows of the record. The fit to the loss of spread in small ensembles is DART 10's."""
+    groups = tempering.restorations.shape[1]
+    for group in range(groups if len(basis) == groups else 0):
+        contraction = 0.0  # of the observation's own spread. As in DART, it is 0 if there was none
+        for member in range(basis.shape[1]):
+            contraction += basis[group, member] * (basis[group, member] + increments[group, member])
+        loss = (1 - min(contraction, 1.0)) / (1.6386 * (basis.shape[1] // groups) - 2.4711)
+        tempering.restorations[position, group] = loss / (1 - loss)

@@ -119,7 +119,7 @@ def _read_header(text: _Text) -> Header:
     if (types := int(text.match(r"(\d{1,18})", "the number of types")[0])) > MAX_COLUMNS:
         text.fail(text.start, f"a number of types within the limit, {MAX_COLUMNS}")
     for _ in range(types):
-        kind, name = text.match(r"""(\d{1,9})\s+['"]?([^\s'"]+)\s*['"]?""", "a kind and its type name")
+        kind, name = text.match(r"""(-?\d{1,9})\s+['"]?([^\s'"]+)\s*['"]?""", "a kind and its type name")
         if type_names.setdefault(int(kind), name) != name:
             raise DartError(f"{text.place(text.start)}, header: kind {kind} is given to two types.")
     count = r"\s*(-?\d{1,18})\s*"

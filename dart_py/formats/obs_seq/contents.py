@@ -107,7 +107,8 @@ def to_sequence(contents: Contents, source: str) -> ObsSequence:
     order = _linked_order(integers[:, NEXT], header.first, source)
     copies, values = len(header.copy_names), header.value_count
     sequence = ObsSequence(
-        type_names=header.type_names,
+        # A negative kind is an identity observation, whatever the header calls it.
+        type_names={kind: name for kind, name in header.type_names.items() if kind >= 0},
         kinds=kinds.astype(np.int64),
         location_kind=contents.location_kind,
         locations=contents.reals[:, values:-1],

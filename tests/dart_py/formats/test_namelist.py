@@ -181,3 +181,27 @@ def test_a_group_behaves_as_a_frozen_dataclass():
         three.count = 4
     with pytest.raises(TypeError, match="no key cuont"):
         Sample(cuont=3)
+
+
+class Table(NamelistGroup, name="table"):
+    cells: tuple[str, ...] = key((), "", rows=3)
+
+
+@pytest.mark.parametrize(
+    ("body", "wanted"),
+    [
+        ("cells(:,2) = 'a', 'b', 'c'", "...abc"),
+        ("cells(1:3, 1:2) = 'a', 'b', 'c', 'd'", "abcd"),
+        ("cells(3,1) = 'a', 'b'", "..ab"),
+        ("cells(2,:) = 'a', 'b'  cells(1,2) = 'c'", ".a.cb"),
+        ("cells(2:3,2:) = 'a', 'b', 'c'", "....ab.c"),
+    ],
+)
+def test_subscripts_of_a_table_go_by_columns(body, wanted):
+    assert "".join(cell or "." for cell in Namelist(f"&table_nml {body} /").read(Table).cells) == wanted
+
+
+@pytest.mark.parametrize("subscript", ["(4,1)", "(1,0)", "(1,1,1)", "(3:2,1)", "(1:2,1)", "(x,1)", "(1,3:2)"])
+def test_subscripts_beyond_a_table_are_refused(subscript):
+    with pytest.raises(DartError, match=re.escape(subscript)):
+        Namelist(f"&table_nml cells{subscript} = 'a', 'b', 'c' /").read(Table)
