@@ -95,7 +95,7 @@ class PrecipitableWater(_Column):
         # With the level that ends the integral, whose pressure must be known.
         owners, numbers = counted_out(counts + 1)
         locations, is_end = _above(ground[owners], first + numbers, Vertical.LEVEL), numbers == counts[owners]
-        pressure, humidity = sample(PRESSURE, locations), sample(SPECIFIC_HUMIDITY, locations)
+        pressure, humidity = sample.several((PRESSURE, SPECIFIC_HUMIDITY), locations)
         lowest, upper = np.flatnonzero(numbers == 0), np.flatnonzero((numbers > 0) & ~is_end)
         bottom = derived(
             lambda p0, q0, p1, q1: _layer_mass(q0, q1, p0, p1),
@@ -173,7 +173,7 @@ class CloudWaterPath(_Column):
         pressure, inside = sample(PRESSURE, locations), np.flatnonzero(numbers < counts[owners])
         pressure = pressure._replace(values=np.where(pressure.status, 0, pressure.values))
         is_liquid = observations.type_name == "GOES_LWP_PATH"
-        species = [sample(quantity, locations[inside]) for quantity in self._species(is_liquid)]
+        species = sample.several(self._species(is_liquid), locations[inside])
         water = derived(lambda *all_: reduce(operator.add, (q * (np.real(q) > 0) for q in all_)), *species)
         water = water.summed(inside, len(owners))
 
@@ -252,8 +252,7 @@ class Thickness(_Column):
         locations = _above(observations.locations[owners], lower - depth[owners] / 2, Vertical.PRESSURE)
         virtual_temperature = derived(
             lambda temperature, humidity: temperature * (1 + (_R_VAPOUR / _R_DRY - 1) * humidity),
-            sample(TEMPERATURE, locations),
-            sample(SPECIFIC_HUMIDITY, locations),
+            *sample.several((TEMPERATURE, SPECIFIC_HUMIDITY), locations),
         )
         # The hypsometric equation.
         weights = _R_DRY / _GRAVITY * np.log(lower / (lower - depth[owners]))

@@ -86,7 +86,7 @@ class Occultation(SampledKind):
         locations[away] = _along_rays(observations[owners[away]], offsets[away])
         # The trapezoidal rule.
         lengths = rays["step"][owners] * np.where(np.abs(offsets) < steps[owners], 1, away / 2)
-        inputs = (sample(quantity, locations) for quantity in (TEMPERATURE, SPECIFIC_HUMIDITY, PRESSURE))
+        inputs = sample.several((TEMPERATURE, SPECIFIC_HUMIDITY, PRESSURE), locations)
         weights = np.where(rays["is_nonlocal"][owners], lengths, _N_UNITS)
         total = derived(refraction, *inputs).summed(owners, len(observations), weights)
         return total.failing(total.values < 0, _NEGATIVE)

@@ -4,7 +4,7 @@ An operator is written once, as formulas and sums of `Sampled` values. Each of t
 derivative from those of its inputs, and does so only if a variational filter asks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,9 +89,15 @@ class Sampler:
         self.model, self._ensemble = model, ensemble
 
     def __call__(self, quantity: str, locations: Floats) -> Sampled:
+        return self.several([quantity], locations)[0]
+
+    def several(self, quantities: Sequence[str], locations: Floats) -> list[Sampled]:
         if not len(locations):
-            return self.constant(0.0, 0)
-        expected = self.model.interpolate(self._ensemble, quantity, locations)
+            return [self.constant(0.0, 0) for _ in quantities]
+        found = self.model.interpolate_several(self._ensemble, quantities, locations)
+        return [self._sampled(each, quantity, locations) for each, quantity in zip(found, quantities, strict=True)]
+
+    def _sampled(self, expected: Expected, quantity: str, locations: Floats) -> Sampled:
         status = _codes(expected)
         if not (sound := np.isfinite(expected.values)).all():
             status = np.where(status, status, ~sound)

@@ -26,6 +26,8 @@ def adapt_to_ranks(model: ModelInterface, kinds: Sequence[ObsKind]) -> None:
     for plugin, operator in ((model, "interpolate"), *((kind, "forward") for kind in kinds)):
         is_apart = declares(plugin, "takes_members_apart")
         vars(plugin)[operator] = _Apart(plugin, operator) if is_apart else _Together(plugin, operator, _ADVICE)
+    is_apart = declares(model, "takes_members_apart")
+    vars(model)["interpolate_several"] = _SeveralApart(model) if is_apart else _Together(model, "interpolate_several")
     for name in ("convert_vertical", "localization_locations"):
         vars(model)[name] = _Together(model, name)
     for kind in kinds:
@@ -47,6 +49,22 @@ class _Apart:
             return self.__wrapped__(ensemble, *arguments, **options)
         count = len([*arguments, *options.values()][-1])  # of the locations, or the observations
         return _by_own_members(lambda rows: self.__wrapped__(rows, *arguments, **options), among, count, self._name)
+
+
+class _SeveralApart(_Apart):
+    def __init__(self, model: ModelInterface) -> None:
+        super().__init__(model, "interpolate_several")
+
+    def __call__(self, ensemble: Floats, quantities: Sequence[str], locations: Floats) -> list[Expected]:
+        if (among := shared(ensemble)) is None:
+            return self.__wrapped__(ensemble, quantities, locations)
+        found: list[Expected] = []
+
+        def next_one(rows: Floats) -> Expected:
+            found[:] = found or self.__wrapped__(rows, quantities, locations)
+            return found.pop(0)
+
+        return [_by_own_members(next_one, among, len(locations), self._name) for _ in quantities]
 
 
 class _Together:

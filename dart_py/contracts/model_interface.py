@@ -110,6 +110,10 @@ class ModelInterface(Plugin):
         """Each member's own value of a quantity at each location. Outside the domain, give a positive status."""
         raise self.lacks("interpolation")
 
+    def interpolate_several(self, ensemble: Floats, quantities: Sequence[str], locations: Floats) -> list[Expected]:
+        """`interpolate` for each quantity. Override it if they have work to share, such as finding levels."""
+        return [self.interpolate(ensemble, quantity, locations) for quantity in quantities]
+
     def interpolate_tangent(self, state: Floats, change: Floats, quantity: str, locations: Floats) -> Floats:
         """The tangent linear of `interpolate` about `state`. The default is right if that is linear."""
         return self.interpolate(change[None], quantity, locations).values[0]

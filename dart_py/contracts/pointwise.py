@@ -1,6 +1,7 @@
 """The derivative of a forward operator that is a formula in the model's quantities at each observation's place."""
 
 import copy
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -35,6 +36,9 @@ class _Remembering:
         if quantity not in self.answers:
             self.answers[quantity] = self._model.interpolate(ensemble, quantity, locations)
         return self.answers[quantity]
+
+    def interpolate_several(self, ensemble: Floats, quantities: Sequence[str], locations: Floats) -> list[Expected]:
+        return [self.interpolate(ensemble, quantity, locations) for quantity in quantities]
 
 
 def linearize_pointwise(kind: "ObsKind", state: Floats, observations: Observations) -> Linear:

@@ -1,7 +1,7 @@
 """The Weather Research and Forecasting model, as DART's interface to it has it. WRF itself runs outside Python."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -129,19 +129,30 @@ class Wrf(TracedModel):
         return Atmosphere(places.domain, self._fields(state, places.domain), places.columns)
 
     def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
-        values = np.zeros((len(ensemble), len(locations)), like=ensemble)
-        status = np.full(values.shape, interpolation.OUTSIDE_DOMAIN)
+        return self._interpolate(ensemble, [quantity], locations)[0]
+
+    def interpolate_several(self, ensemble: Floats, quantities: Sequence[str], locations: Floats) -> list[Expected]:
+        if type(self).interpolate is not Wrf.interpolate:  # a subclass's own must be asked
+            return super().interpolate_several(ensemble, quantities, locations)
+        return self._interpolate(ensemble, quantities, locations)
+
+    def _interpolate(self, ensemble: Floats, quantities: Sequence[str], locations: Floats) -> list[Expected]:
+        shape = len(ensemble), len(locations)
+        values = [np.zeros(shape, like=ensemble) for _ in quantities]
+        status = np.full((len(quantities), *shape), interpolation.OUTSIDE_DOMAIN)
         parts = [(places, locations[places.rows]) for places in place(self.grids, locations)]
 
         def for_members(start: int, stop: int) -> None:
             for member in range(start, stop):
                 for places, there in parts:
                     air = self._air(ensemble[member], places)
-                    found = interpolation.interpolate(places, air, quantity, there, self.settings)
-                    values[member, places.rows], status[member, places.rows] = found
+                    for at, found in enumerate(
+                        interpolation.interpolate(places, air, quantities, there, self.settings)
+                    ):
+                        values[at][member, places.rows], status[at, member, places.rows] = found
 
-        share(for_members, len(ensemble), 100 * values.size)
-        return Expected(values, status)
+        share(for_members, len(ensemble), 100 * status.size)
+        return list(map(Expected, values, status))
 
     def grid_north(self, locations: Floats) -> Floats:
         return self.grids[0].projection.turn(*np.degrees(locations[:, :2]).T)

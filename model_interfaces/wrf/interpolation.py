@@ -1,6 +1,7 @@
 """The value of a quantity at places in a WRF domain."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,15 +44,27 @@ class _Profile(NamedTuple):
 
 
 def interpolate(
-    places: Places, air: Atmosphere, quantity: str, locations: Floats, settings: WrfSettings
-) -> tuple[Floats, Ints]:
+    places: Places, air: Atmosphere, quantities: Sequence[str], locations: Floats, settings: WrfSettings
+) -> list[tuple[Floats, Ints]]:
     """One member's values and failure codes. `air` has the places' columns, and `locations` their rows."""
+    find_levels = functools.cache(lambda: places.levels(air, locations[:, 2], locations[:, 3]))
+    return [_one_quantity(places, air, quantity, locations, find_levels, settings) for quantity in quantities]
+
+
+def _one_quantity(
+    places: Places,
+    air: Atmosphere,
+    quantity: str,
+    locations: Floats,
+    find_levels: Callable[[], Floats],
+    settings: WrfSettings,
+) -> tuple[Floats, Ints]:
     heights, codes = locations[:, 2], locations[:, 3]
     at_surface, undefined = codes == Vertical.SURFACE, codes == Vertical.UNDEFINED
     profile, flat = _profile(places, air, quantity), at_surface | undefined
     values, misplaced = np.full(len(codes), np.nan, like=air.like), np.zeros(len(codes), dtype=bool)
     if profile and not at_surface.all():
-        levels = places.levels(air, heights, codes)
+        levels = find_levels()
         misplaced = np.isnan(levels) | ((levels < 1) & (codes != Vertical.LEVEL) & (not settings.allow_obs_below_vol))
         levels = np.where(flat, 1.0, levels + profile.on_interfaces / 2)
         values[:] = between_levels(profile.on_level, levels, profile.levels)

@@ -101,7 +101,7 @@ class _Radar(SampledKind, RevisingKind):
 
     def _of_precipitation(self, formula: Callable[..., Floats], sample: Sampler, locations: Floats) -> Sampled:
         quantities = _DENSITY, TEMPERATURE, *_PRECIPITATION[self._radar.microphysics_type]
-        return derived(partial(formula, self._radar), *(sample(quantity, locations) for quantity in quantities))
+        return derived(partial(formula, self._radar), *sample.several(quantities, locations))
 
 
 def _own_or(own: Sampled, estimate: Callable[[], Sampled]) -> Sampled:
@@ -163,7 +163,7 @@ class RadialVelocity(_Radar):
 
     def sampled(self, sample: Sampler, observations: Observations) -> Sampled:
         (east, north, up), locations = (observations.metadata[axis] for axis in _BEAM), observations.locations
-        winds = [sample(quantity, locations) for quantity in (U, V, "QTY_VERTICAL_VELOCITY")]
+        winds = sample.several((U, V, "QTY_VERTICAL_VELOCITY"), locations)
         return derived(
             lambda u, v, w, fall: east * u + north * v + up * (w - fall), *winds, self._fall_speed(sample, locations)
         )
