@@ -28,7 +28,7 @@ from dart_py.formats.packing import read_floats
 from dart_py.formats.state_layout import FileRole, StateLayout, StateVariable
 from dart_py.formats.state_series import StateSeries
 from dart_py.formats.text import open_bytes, read_file_list
-from dart_py.formats.time_axis import read_time, write_time
+from dart_py.formats.time_axis import read_time, read_times, write_time
 from dart_py.formats.times import from_date, to_date
 from dart_py.geometry.localization import localization_weights
 from dart_py.geometry.space import Geometry
@@ -100,6 +100,7 @@ __all__ = [
     "read_netcdf",
     "read_obs_seq",
     "read_time",
+    "read_times",
     "require_memory",
     "run_filter",
     "run_perfect_model_obs",

@@ -60,6 +60,8 @@ def declared_types(namelist: Namelist) -> Iterator[tuple[Declaration, str]]:
 def _new_plain_types(namelist: Namelist, owners: dict[str, type[ObsKind]]) -> Iterator[tuple[str, str]]:
     for (name, quantity, is_plain), source in declared_types(namelist):
         owner = owners.get(name)
+        if not is_plain and owner and owner.forward is ObsKind.forward and issubclass(owner, DefaultKind):
+            log.warning(f"{source} computes {name} with Fortran of its own, which is not run. It is interpolated here.")
         if not is_plain or (owner and owner.types[name] == quantity and owner.forward is ObsKind.forward):
             continue
         if owner is None or issubclass(owner, DefaultKind):

@@ -151,7 +151,8 @@ def metadata_layouts() -> dict[str, MetadataLayout]:
 def _giving_way(plugin: type[Plugin], kinds: list[type[ObsKind]]) -> type[Plugin]:
     if not issubclass(plugin, DefaultKind):
         return plugin
-    others = [kind for kind in kinds if not issubclass(kind, DefaultKind) or plugin in kind.__mro__[1:]]
+    later = [kind for kind in kinds[kinds.index(plugin) + 1 :] if not issubclass(plugin, kind)]
+    others = [k for k in kinds if not issubclass(k, DefaultKind) or plugin in k.__mro__[1:] or k in later]
     return plugin.without({name for kind in others for name in kind.types}, {kind.name.lower() for kind in others})
 
 

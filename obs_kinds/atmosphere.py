@@ -1,5 +1,8 @@
 """DART's conventional observations of the atmosphere, under DART's names and in its units."""
 
+import re
+from collections.abc import Iterable
+
 import numpy as np
 
 from dart_py import Expected, Floats, Observations, ObsKind, Vertical, hookimpl
@@ -15,6 +18,10 @@ _UNREALISTIC, _UNPHYSICAL = 1, 99  # DART's failure codes
 
 def _named(platforms: str, ending: str, quantity: str) -> dict[str, str]:
     return {f"{platform}_{ending}": quantity for platform in platforms.split()}
+
+
+def _heights_in_names(types: Iterable[str]) -> dict[str, float]:
+    return {name: float(found[1]) for name in types if (found := re.search(r"_(10|2)(M|_METER)", name))}
 
 
 _IN_SITU = "RADIOSONDE DROPSONDE AIRCRAFT ACARS MARINE_SFC LAND_SFC"
@@ -35,11 +42,8 @@ class Conventional(ObsKind):
         **_named(WIND_PLATFORMS, "V_WIND_COMPONENT", V),
         **_named(f"{_IN_SITU} ATOV AIRS BUOY SHIP SYNOP AIREP AMDAR PILOT BOGUS MESONET", "TEMPERATURE", TEMPERATURE),
         **_named(f"{_IN_SITU} AIRS SYNOP MESONET", "SPECIFIC_HUMIDITY", SPECIFIC_HUMIDITY),
-        **_named("RADIOSONDE DROPSONDE BUOY SHIP SYNOP METAR MESONET", "SURFACE_PRESSURE", SURFACE_PRESSURE),
-        **_named("MARINE_SFC LAND_SFC", "PRESSURE", SURFACE_PRESSURE),
         **_named("AIREP AMDAR PILOT BOGUS PROFILER", "PRESSURE", PRESSURE),
         **_named("RADIOSONDE MESONET", "GEOPOTENTIAL_HGT", "QTY_GEOPOTENTIAL_HEIGHT"),
-        "SURFACE_PRESSURE": SURFACE_PRESSURE,
         "U_WIND_10M": "QTY_10M_U_WIND_COMPONENT",
         "V_WIND_10M": "QTY_10M_V_WIND_COMPONENT",
         "TEMPERATURE_2M": "QTY_2M_TEMPERATURE",
@@ -50,6 +54,7 @@ class Conventional(ObsKind):
         "METAR_SPECIFIC_HUMIDITY_2_METER": SPECIFIC_HUMIDITY,
         "METAR_POT_TEMP_2_METER": "QTY_POTENTIAL_TEMPERATURE",
     }
+    heights_above_ground = _heights_in_names(types)
 
 
 def failing_together(ingredient: Expected) -> Expected:
@@ -112,6 +117,7 @@ class DewPoint(_Derived):
         **_named("RADIOSONDE DROPSONDE AIRCRAFT ACARS AIREP AMDAR PILOT BOGUS AIRS", "DEWPOINT", DEWPOINT),
         **_SURFACE_DEWPOINTS,
     }
+    heights_above_ground = _heights_in_names(types)
 
     def forward(self, ensemble: Floats, observations: Observations) -> Expected:
         def dew_point(pressure: Floats, vapour: Floats) -> Floats:
@@ -132,6 +138,7 @@ class RelativeHumidity(_Derived):
         **_named(f"{_IN_SITU} AIRS MESONET", "RELATIVE_HUMIDITY", RELATIVE_HUMIDITY),
         "METAR_RELATIVE_HUMIDITY_2_METER": RELATIVE_HUMIDITY,
     }
+    heights_above_ground = _heights_in_names(types)
 
     def forward(self, ensemble: Floats, observations: Observations) -> Expected:
         def humidity(vapour: Floats, temperature: Floats, pressure: Floats) -> Floats:

@@ -43,6 +43,9 @@ def _levels_below(sample: Sampler, locations: Floats, first: int, top: float) ->
         owners, numbers = counted_out(np.full(len(pending), _LEVELS_AT_ONCE))
         pressure = sample(PRESSURE, _above(locations[pending][owners], start + numbers, Vertical.LEVEL))
         is_below = ((pressure.status == 0) & (pressure.values >= top)).all(axis=0).reshape(-1, _LEVELS_AT_ONCE)
+        if start == first:  # levels that count from the top cannot be walked up
+            lowest = pressure.values[0].reshape(-1, _LEVELS_AT_ONCE)
+            is_below[:, 0] &= ~(is_below[:, 1] & (lowest[:, 1] > lowest[:, 0]))
         counts[pending] += is_below.cumprod(axis=1).sum(axis=1)
         if not len(pending := pending[is_below.all(axis=1)]):
             break

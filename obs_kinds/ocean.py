@@ -1,8 +1,12 @@
 """DART's observations of the ocean, under DART's names. Depths are heights (code 3) that count downward."""
 
+import logging
+
 import numpy as np
 
 from dart_py import Expected, Floats, Observations, ObsKind, hookimpl
+
+log = logging.getLogger(f"dart_py.{__name__}")
 
 _WATER_TEMPERATURE = "QTY_WATER_TEMPERATURE"
 _SIGNS_OF_SEA = {"QTY_SALINITY", "QTY_U_CURRENT_COMPONENT", "QTY_SEA_SURFACE_HEIGHT"}
@@ -49,9 +53,10 @@ class OceanTemperature(ObsKind):
         is_sea = held & _SIGNS_OF_SEA and not held & {"QTY_U_WIND_COMPONENT", _WATER_TEMPERATURE}
         # The bare name is also that of the air's temperature, which is in kelvin.
         is_air = observations.type_name == "TEMPERATURE" and not held & {*_SIGNS_OF_SEA, _WATER_TEMPERATURE}
-        if is_air and "QTY_U_WIND_COMPONENT" in held:
+        if is_air and held & {"QTY_U_WIND_COMPONENT", "QTY_TEMPERATURE"}:
             values, status = self.model.interpolate(ensemble, observations.quantity, observations.locations)
-            return Expected(np.where(observations.values < _SURELY_CELSIUS, np.nan, values), status)
+            if "QTY_U_WIND_COMPONENT" in held or (values > _SURELY_KELVIN).any():
+                return Expected(np.where(observations.values < _SURELY_CELSIUS, np.nan, values), status)
         quantity = observations.quantity if is_sea else _WATER_TEMPERATURE
         values, status = self.model.interpolate(ensemble, quantity, observations.locations)
         shift = (observations.values > _SURELY_KELVIN).astype(float) - (values > _SURELY_KELVIN)
@@ -64,12 +69,22 @@ class Salinity(ObsKind):
     name = "salinity"
     pointwise = True
     types = {**_named(_PROFILES, "SALINITY", "QTY_SALINITY"), "SATELLITE_SSS": "QTY_SALINITY"}
+    transient, _has_warned = ("_has_warned",), False
 
     def forward(self, ensemble: Floats, observations: Observations) -> Expected:
         values, status = self.model.interpolate(ensemble, observations.quantity, observations.locations)
-        is_fraction = (observations.values < _MOST_KG_PER_KG) & (
-            observations.error_variances < _MOST_KG_PER_KG_VARIANCE
-        )
+        given, is_precise = observations.values, observations.error_variances < _MOST_KG_PER_KG_VARIANCE
+        if (sequence := observations.sequence) is not None and np.isnan(given).all():  # they are yet to be drawn
+            if any("observation" in name.lower() for name in sequence.copy_names):
+                given = sequence.values[sequence.rows_of(observations.keys)]
+            given = np.where(given > 0, given, np.nan)
+            if (np.isnan(given) & is_precise & (values.max(axis=0) > _MOST_KG_PER_KG)).any() and not self._has_warned:
+                self._has_warned = True
+                log.warning(
+                    f"{observations.type_name} is drawn in the model's psu, but its error variances are as small as "
+                    "those in kg/kg. For kg/kg, give the network values in those units, such as 0.035."
+                )
+        is_fraction = (given < _MOST_KG_PER_KG) & is_precise
         return Expected(np.where(is_fraction & (values.max(axis=0) > _MOST_KG_PER_KG), values / 1000, values), status)
 
 

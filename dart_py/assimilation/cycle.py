@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from dart_py.arrays import Floats
+from dart_py.assimilation.analysis_checks import AnalysisChecks
 from dart_py.assimilation.forecast import (
     Advance,
     Approach,
@@ -58,6 +59,7 @@ class Cycler:
         transforms = StateTransforms(filter_kind.namelist, INFLATION, self._model)
         self.prior_inflation = Inflation(settings, PRIOR, self._model.size, transforms)
         self.posterior_inflation = Inflation(settings, POSTERIOR, self._model.size, transforms)
+        self._checks = AnalysisChecks(filter_kind, obs_space)
 
     @property
     def inflations(self) -> tuple[Inflation, Inflation]:
@@ -104,6 +106,17 @@ class Cycler:
             self._filter.start(ensemble, start)
             self._run(ensemble, start, windows, reached, cycles)
             self._filter.finish(ensemble, windows[-1].time)
+        for inflation in self.inflations:
+            self._checks.see_inflation(inflation)
+        self._checks.finish()
+
+    def first_priors(self, ensemble: Floats, start: int, window: Window) -> None:
+        """In place of `run`: record the priors of the first window, with the model's own forecast, and check them."""
+        approach, batches = self._approach(window)
+        approach.advance(ensemble, start, window.time)
+        approach.arrive(ensemble)
+        self._inflated_priors(ensemble, window, approach, batches)
+        self._checks.finish()
 
     def _run(
         self,
@@ -192,17 +205,15 @@ class Cycler:
         approach.arrive(ensemble)
         reached("forecast")
 
-        before.damp()
-        before.apply(ensemble)
-        after.see_prior(ensemble)
-        approach.begin(ensemble)
-        priors = obs_space.priors(ensemble, window, batches)
+        priors = self._inflated_priors(ensemble, window, approach, batches)
         reached("preassim")
 
         if len(priors):
             self._require_first_steps(priors)
             before.adapt_uniform(priors)
+            self._checks.see_prior(ensemble)
             call_in_place(self._filter, self._filter.analyse, ensemble, priors, before.varying)
+            self._checks.see_analysis(ensemble, priors)
         after.damp()
         reached("postassim")
 
@@ -215,6 +226,17 @@ class Cycler:
                 if varying := after.varying:
                     self._filter.adapt_inflation(ensemble, posteriors, varying)
         reached("analysis")
+
+    def _inflated_priors(
+        self, ensemble: Floats, window: Window, approach: Approach, batches: list[Batch]
+    ) -> WindowPriors:
+        for inflation in self.inflations:
+            self._checks.see_inflation(inflation)
+        self.prior_inflation.damp()
+        self.prior_inflation.apply(ensemble)
+        self.posterior_inflation.see_prior(ensemble)
+        approach.begin(ensemble)
+        return self.obs_space.priors(ensemble, window, batches)
 
     def _require_first_steps(self, priors: WindowPriors) -> None:
         kinds = [batch.kind for batch in priors.batches if batch.predictors is not None]

@@ -41,7 +41,12 @@ class Gaps:
                     raise DartError(
                         f"In the forecast of member {self.members[row] + 1}, every value of {name} is missing."
                     )
+        before = len(self.elements[0])
         self._find(model)
+        if (lost := len(self.elements[0]) - before) > (model.size - before) / 2:
+            log.warning(
+                f"The forecast leaves {lost} more of the {model.size} elements missing. Has the model blown up?"
+            )
 
     def _find(self, model: ModelInterface) -> None:
         if not _allows_missing(model):

@@ -16,8 +16,10 @@ from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import MetadataLayout, ObsSequence
 from dart_py.formats.obs_seq.sequence import IDENTITY
+from dart_py.geometry.sphere import Vertical
 from dart_py.settings.assimilation import ObsKindSettings
 
+_BELOW_LEVELS = 30.0  # m: a usual height for a model's lowest level
 ELEMENT = "element"
 """The metadata field in which an identity observation has the index of its element, from 0."""
 
@@ -68,11 +70,13 @@ class KindTable:
     def __init__(self, namelist: Namelist, model: ModelInterface, classes: Sequence[type[ObsKind]]) -> None:
         instances = [IdentityKind(namelist, model), *(kind(namelist, model) for kind in classes)]
         self.instances, self._namelist = instances, namelist
+        self._model = model
         self.kinds = {name: kind for kind in instances for name in kind.types}
         self.quantities = {name: kind.types[name] for name, kind in self.kinds.items()}
         self.layouts: dict[str, MetadataLayout] = {
             name: layout for kind in instances for name, layout in kind.metadata.items()
         }
+        namelist.groups_on_demand |= {group.group_name for kind in classes for group in groups_on_demand(kind)}
         self.settings = namelist.read(ObsKindSettings)
         self.active = {IDENTITY, *self.settings.assimilated, *self.settings.evaluated}
         """The types that get a forward operator."""
@@ -92,7 +96,7 @@ class KindTable:
 
     def admit(self, sequence: ObsSequence, usable: Bools | None = None) -> None:
         """Hold the namelist's lists against the observations, and read the groups that their types need."""
-        for name in _names_in(sequence) & self.unwrapped.keys():
+        for name in _names_in(sequence) & self.unwrapped.keys() & self.active:
             for group in groups_on_demand(type(self.unwrapped[name])):
                 self._namelist.read(group)
         check_listed_types(self._namelist, self.quantities.keys(), sequence)
@@ -119,6 +123,20 @@ class KindTable:
             "For any other, write an ObsKind in a Python file, and name the file in &dart_py_nml plugins. "
             "Or give its priors in the sequence, and list it in use_precomputed_FOs_these_obs_types",
         )
+
+    def locations(self, sequence: ObsSequence) -> Floats:
+        """The sequence's, with screen-level and anemometer types moved from a height to the surface."""
+        locations = sequence.locations
+        for code, name in sequence.type_names.items() if self._model.geometry.spherical else ():
+            above = self.unwrapped.get(name.upper(), ObsKind).heights_above_ground.get(name.upper())
+            if above is None or sequence.location_kind != self._model.geometry.location_kind:
+                continue
+            if len(rows := np.flatnonzero((sequence.kinds == code) & (locations[:, 3] == Vertical.HEIGHT))):
+                rows = rows[locations[rows, 2] < self._model.terrain(locations[rows]) + _BELOW_LEVELS]
+                locations = locations.copy() if locations is sequence.locations else locations
+                elevations = locations[rows, 2] - above  # 0 where the height is that above the ground
+                locations[rows, 2], locations[rows, 3] = np.where(elevations, elevations, MISSING), Vertical.SURFACE
+        return locations
 
     def values_as_read(self, sequence: ObsSequence) -> Floats:
         values = sequence.values.copy()

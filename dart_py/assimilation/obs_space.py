@@ -8,17 +8,18 @@ import numpy as np
 
 from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.assimilation.adaptive_localization import adapted_cutoffs, count_in_reach
+from dart_py.assimilation.innovation_checks import Departures
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.localization_diagnostics import diagnostic_lines
 from dart_py.assimilation.operators import Operators, filter_form
-from dart_py.assimilation.quality_control import DART_QC_NAME, DartQC, incoming_qc_column, rejected_on_input
+from dart_py.assimilation.quality_control import DartQC, rejected_on_input, warn_of_idle_threshold, with_dart_qc
 from dart_py.assimilation.windows import Window
 from dart_py.contracts.filter_kind import Batch, WindowPriors
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import GaussianForm
 from dart_py.contracts.observations import Observations
 from dart_py.contracts.revising_kind import RevisingKind
-from dart_py.errors import PluginError
+from dart_py.errors import DartError, PluginError, suggestion
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence
 from dart_py.geometry.localization import GASPARI_COHN, GAUSSIAN, GAUSSIAN_RADII_A_CUTOFF
@@ -27,8 +28,6 @@ from dart_py.settings.dart_py import DartPySettings
 from dart_py.settings.programs import FilterSettings
 
 log = logging.getLogger(__name__)
-
-_OTHER_UNITS = 50
 
 
 class Evaluated(NamedTuple):
@@ -57,6 +56,7 @@ class ObsSpace:
         self._outlier_threshold = limits.outlier_threshold
         self._localization, stretch = localization_in(namelist)
         rejected = rejected_on_input(sequence, limits.input_qc_threshold)
+        warn_of_idle_threshold(sequence, namelist)
         self._values, self._declaring = table.values_as_read(sequence), table.unwrapped
         self.operators = Operators(model, table, sequence, self._values, ~rejected, members)
 
@@ -149,7 +149,16 @@ class ObsSpace:
             copies[0][batch.positions], copies[1][batch.positions] = mean, spread
         if isinstance(self._declaring[batch.observations.type_name], RevisingKind):
             prior_mean = self._copies[0, 0, window.rows][batch.positions] if side == 1 else mean
-            batch = batch._replace(observations=self._revised(batch.observations, prior_mean))
+            revised = self._revised(batch.observations, prior_mean)
+            if (
+                batch.kind is not self._declaring[revised.type_name]
+                and (revised.values != batch.observations.values).any()
+            ):
+                raise DartError(
+                    f"Values of {revised.type_name} are aliased, and {batch.kind.name} would take them before they are "
+                    "unfolded. Unfold them beforehand, or leave the type out of that kind's list."
+                )
+            batch = batch._replace(observations=revised)
         return Evaluated(batch, values, mean, spread), failed
 
     def _revised(self, observations: Observations, prior_mean: Floats) -> Observations:
@@ -182,7 +191,7 @@ class ObsSpace:
     ) -> WindowPriors:
         """Gather those with one QC, in the window's order. Failed conversions are recorded in `qc`, if it is given."""
         qc = self.qc[window.rows].copy() if qc is None else qc
-        given = self._sequence.locations[window.rows]
+        given = self.operators.locations[window.rows]
         locations, unconverted = self._model.convert_vertical(ensemble, given)
         if np.shape(locations) != given.shape:
             raise PluginError(f"The vertical conversion of the model {self._model.name} must keep its shape.")
@@ -254,22 +263,28 @@ class ObsSpace:
     def counts(self) -> dict[DartQC, int]:
         return {DartQC(value): int(count) for value, count in enumerate(np.bincount(self.qc)) if count}
 
-    def warn_of_suspect_types(self) -> None:
-        for batch in self.operators.kinds_in_use:
-            mean, spread = self._copies[:2, 0, batch.positions]
-            worked = mean != MISSING
-            if worked.any():
-                observations = batch.observations[worked]
-                total = np.sqrt(spread[worked] ** 2 + batch.kind.total_error_variances(observations))
-                if (np.abs(batch.kind.innovation(mean[worked], observations)) > _OTHER_UNITS * total).all():
-                    log.warning(
-                        f"Every {observations.type_name} is over {_OTHER_UNITS} standard deviations from its prior, "
-                        f"as {observations.values[0]:g} is from {mean[worked][0]:g}. Do the units agree?"
-                    )
-            else:
+    def departures(self, type_name: str) -> Departures:
+        """Those of a type in use, so far."""
+        kind, observations, rows, _ = next(
+            b for b in self.operators.kinds_in_use if b.observations.type_name == type_name
+        )
+        worked = self._copies[0, 0, rows] != MISSING
+        (mean, spread), rows = self._copies[:2, 0, rows[worked]], rows[worked]
+        if not len(rows):
+            return Departures(observations[worked], mean, spread, mean, spread, worked[worked])
+        observations = self._revised(observations[worked], mean)
+        used = np.isin(self.qc[rows], (DartQC.ASSIMILATED, DartQC.ASSIMILATED_POSTERIOR_FAILED))
+        innovations, variances = kind.innovation(mean, observations), kind.total_error_variances(observations)
+        return Departures(observations, mean, spread, innovations, variances, used)
+
+    def warn_of_unused_types(self) -> None:
+        held = {variable.quantity for variable in self._model.variables}
+        for _, observations, rows, _ in self.operators.kinds_in_use:
+            if (self.qc[rows] == DartQC.FORWARD_OPERATOR_FAILED).all():
+                hint = f" The state has no {observations.quantity}.{suggestion(observations.quantity, held, 0.9)}"
                 log.warning(
-                    f"The forward operator failed for all {len(batch.positions)} observations of "
-                    f"{batch.observations.type_name}. Does the model have the quantities that it needs, "
+                    f"The forward operator failed for all {len(rows)} observations of {observations.type_name}."
+                    f"{hint * (observations.quantity not in held)} Does the model have the quantities that it needs, "
                     "at their places and in their vertical coordinate? output_forward_op_errors gives the codes."
                 )
         if (self.qc == DartQC.TYPE_NOT_LISTED).any() and not self.operators.kinds_in_use:
@@ -279,22 +294,15 @@ class ObsSpace:
         """`sequence`, which has this run's observations, with the copies and QC of `obs_seq.final` added."""
         things = ["mean", "spread", *(f"member {number:6d}" for number in range(1, len(self._copies) - 1))]
         names = tuple(f"{side} ensemble {thing}" for thing in things for side in self._sides)
-        qc_names, qc = list(sequence.qc_names), list(sequence.qc.T)
-        if incoming_qc_column(sequence) is None:
-            qc_names.append("No incoming data QC")
-            qc.append(np.zeros(len(sequence)))
-        if (column := next((i for i, name in enumerate(qc_names) if DART_QC_NAME in name), None)) is None:
-            column = len(qc_names)
-            qc_names.append(DART_QC_NAME)
-        qc[column : column + 1] = [self.qc]
+        qc_names, qc = with_dart_qc(sequence, self.qc)
         copies = np.hstack([sequence.copies, self._copies.reshape(len(names), -1).T])
         copies[:, sequence.value_column] = self._final_values()
         return dataclasses.replace(
             sequence,
             copy_names=sequence.copy_names + names,
             copies=copies,
-            qc_names=tuple(qc_names),
-            qc=np.column_stack(qc),
+            qc_names=qc_names,
+            qc=qc,
             precomputed=np.full(len(sequence), None),  # DART leaves them out: they are the prior members
         )
 

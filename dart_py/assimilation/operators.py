@@ -11,6 +11,7 @@ from dart_py.arrays import MISSING, Bools, Floats, Ints
 from dart_py.assimilation.kinds import ELEMENT, KindTable
 from dart_py.assimilation.shared_ensemble import own_rows, with_rows
 from dart_py.assimilation.windows import Window
+from dart_py.contracts.default_kind import DefaultKind
 from dart_py.contracts.expected import Expected
 from dart_py.contracts.filter_kind import Batch
 from dart_py.contracts.model_interface import ModelInterface
@@ -46,6 +47,7 @@ class Operators:
                 f"but those of the model {model.name} are {model.geometry.location_kind}."
             )
         table.require_operators(sequence, usable)
+        self.locations = table.locations(sequence)
         self._by_type: list[Batch] = []  # here `positions` are rows of the whole sequence
         for name, rows in _rows_by_type(sequence, usable):
             if name not in table.active:
@@ -64,13 +66,17 @@ class Operators:
                 self._refuse(
                     rows, np.array(few), f"it has no external_FO block with {members[-1] + 1} precomputed values"
                 )
-            for faulty, cause in table.kinds[name].validate(observations):
+            for faulty, cause in () if self._needs_no_operator(name) else table.kinds[name].validate(observations):
                 self._refuse(rows, faulty, cause)
             self._by_type.append(Batch(table.kinds[name], observations, rows))
 
+    def _needs_no_operator(self, name: str) -> bool:
+        """A default kind makes no demands of observations that come with their priors."""
+        return name in self._precomputed and isinstance(self._table.kinds[name], DefaultKind)
+
     def _observations(self, name: str, rows: Ints, values: Floats) -> Observations:
         sequence = self._sequence
-        columns = (sequence.locations, sequence.times, values, sequence.error_variances)
+        columns = (self.locations, sequence.times, values, sequence.error_variances)
         arrays: list[Any] = [*(column[rows] for column in columns), self._metadata(name, rows), sequence.keys[rows]]
         for array in arrays:
             array.flags.writeable = False
@@ -82,6 +88,8 @@ class Operators:
         if name == IDENTITY:
             return (-1 - self._sequence.kinds[rows]).astype([(ELEMENT, np.int64)])
         layout = self._table.layouts.get(name, _NO_METADATA)
+        if self._needs_no_operator(name) and not any(self._sequence.metadata[rows].tolist()):
+            return np.zeros(len(rows), layout.dtype)
         if layout is _NO_METADATA and (name in self._precomputed or not any(self._sequence.metadata[rows].tolist())):
             return np.empty(len(rows), layout.dtype)
         return parsed_metadata(layout, self._sequence, rows)

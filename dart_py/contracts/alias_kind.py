@@ -28,6 +28,10 @@ class AliasKind(RevisingKind):
         self._original = original = self.original_kind(namelist, model)
         self.predictors_form_vector, self.trajectory_reach = original.predictors_form_vector, original.trajectory_reach
         self.without_first_step = original.without_first_step
+        vars(original)["name"] = self.name  # which seeds its random numbers
+
+    def text_outputs(self) -> Mapping[str, str]:
+        return {f"{self.name}_{name}": text for name, text in self._original.text_outputs().items()}
 
     def _renamed(self, argument: Any) -> Any:
         if isinstance(argument, Observations):
@@ -48,11 +52,12 @@ def alias_kind(name: str, original_type: str, original_kind: type[ObsKind]) -> t
         if inspect.isfunction(default) and method not in _OF_A_WHOLE_RUN
         if method in _DERIVATIVES or getattr(original_kind, method, default) is not default
     }
-    layout = original_kind.metadata.get(original_type)
+    layout, height = original_kind.metadata.get(original_type), original_kind.heights_above_ground.get(original_type)
     declarations = {
         "name": f"alias_{name.lower()}",
         "types": {name: original_kind.types[original_type]},
         "metadata": {name: layout} if layout else {},
+        "heights_above_ground": {name: height} if height else {},
         "original_kind": original_kind,
         "original_type": original_type,
         "example_vertical": original_kind.example_vertical,

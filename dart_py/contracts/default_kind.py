@@ -11,7 +11,8 @@ from dart_py.formats.namelist_group import NamelistGroup
 
 
 class DefaultKind(ObsKind):
-    """Another kind may take its name or any of its types, where two kinds would otherwise clash.
+    """Another kind may take its name or any of its types, where two kinds would otherwise clash. Of two such
+    kinds, the one that is registered later has them.
 
     Its namelist groups are read only if a run has observations of its types, so the other kind may have them too.
     """

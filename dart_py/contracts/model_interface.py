@@ -62,6 +62,10 @@ class ModelInterface(Plugin):
     """Whether the driver adds a draw of `model_error` after each step, to the truth and to the members."""
     perturbs_by_noise = True
     """Whether noise of one amplitude in every element, as `perturb_from_single_instance` adds, makes sense."""
+    most_elevation_difference = 500.0
+    """Metres between a station and the `terrain`, beyond which its pressure is rejected rather than corrected."""
+    uncorrected_elevation_difference = 0.0
+    """Metres within which it is not corrected, for a model whose DART counterpart does not."""
 
     @classmethod
     def fits(cls, namelist: Namelist, dataset: "Dataset | None") -> bool:
@@ -128,6 +132,14 @@ class ModelInterface(Plugin):
             lambda change: self.interpolate_tangent(state, change, quantity, locations),
             lambda gradient: self.interpolate_adjoint(state, gradient, quantity, locations),
         )
+
+    def terrain(self, locations: Floats) -> Floats:
+        """The height of the model's ground above sea level at each, in metres; NaN where it is not known."""
+        return np.full(len(locations), np.nan)
+
+    def describe_grid(self, variable: StateVariable) -> str:
+        """For a dry run: how its grid and levels were understood, beyond its dimensions."""
+        return ""
 
     def grid_north(self, locations: Floats) -> Floats:
         """Radians clockwise from true north to the axis along which the state's v component lies."""

@@ -44,6 +44,8 @@ class ObsKind(Plugin):
     """The quantity of each type name."""
     metadata: ClassVar[Mapping[str, MetadataLayout]] = {}
     """The layout of the extra obs_seq lines, for each type that has any."""
+    heights_above_ground: ClassVar[Mapping[str, float]] = {}
+    """In metres, for types such as a 10 m wind. One that is placed by a height near the ground is at the surface."""
     pointwise: ClassVar[bool] = False
     """Whether `forward` is a formula in interpolations to the observations' own locations. It then needs no adjoint."""
     takes_members_apart: ClassVar[bool] = False

@@ -30,7 +30,7 @@ class FinalColumns:
 
     def first(self, name: str) -> Floats | None:
         """Such as the 'observation' or the 'truth'."""
-        found = self.indices(name)
+        found = sorted(self.indices(name), key=lambda index: name not in self._sequence.copy_names[index])
         return _present(self._sequence.copies[:, found[0]]) if found else None
 
     def moment(self, side: str, name: str) -> Floats | None:

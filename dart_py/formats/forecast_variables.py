@@ -36,11 +36,16 @@ def add_missing(dataset: "Dataset", newer: "Dataset", layout: StateLayout) -> li
         if (dtype := _storable_type(source, dataset)) is None or any(held.get(a, n) != n for a, n in sizes.items()):
             unfit.append(name)
             continue
+        for axis in source.get_dims() if dataset.data_model == "NETCDF4" else ():
+            if axis.isunlimited() and axis.name not in dataset.dimensions:
+                dataset.createDimension(axis.name, None)
         add_dimensions(dataset, sizes)
         attributes = {key: _storable(source.getncattr(key), dataset) for key in source.ncattrs()}
         target = dataset.createVariable(name, dtype, source.dimensions, fill_value=attributes.pop("_FillValue", None))
         target.setncatts(attributes)
         added.append(name)
+    for name, group in newer.groups.items():
+        unfit += add_missing(dataset.createGroup(name), group, layout) if dataset.data_model == "NETCDF4" else [name]
     # Only now, since in a classic file each definition moves all the data.
     return unfit + [name for name in added if newer[name].size and not _copy(newer[name], dataset[name], layout)]
 
@@ -58,6 +63,8 @@ def _last_time(variable: Any, layout: StateLayout) -> tuple[tuple[slice, ...], t
 
 def _copy(source: Any, target: Any, layout: StateLayout) -> bool:
     (taken, shape), (given, wanted) = _last_time(source, layout), _last_time(target, layout)
+    if not target.size and source.dimensions == target.dimensions:  # it grows along its unlimited dimensions
+        given, wanted = tuple(map(slice, shape)), shape
     if (source.dimensions, source.shape) == (target.dimensions, target.shape):
         taken = given = (slice(None),) * source.ndim
         shape = wanted = source.shape

@@ -37,6 +37,8 @@ class Namelist:
         self._groups: dict[str, GroupText] = {}
         self._repeats: list[GroupText] = []
         self._read: dict[type[NamelistGroup], NamelistGroup] = {}
+        self.groups_on_demand: set[str] = set()
+        """Those that some plugin reads only if it has observations. They are no misspellings."""
         self._files: dict[tuple[str, object], object] = {}
         self._is_for_truth = False
         groups = find_groups(text)
@@ -155,7 +157,7 @@ class Namelist:
             with contextlib.suppress(ValueError):
                 if all(value is only for value in parse_values(given)[1]):
                     return
-            cause = f"this key of an older DART is accepted only as {spell(only)}. Use today's keys instead"
+            cause = f"this key of an older DART is accepted only as {spell(only)}, since what it chose is gone"
             raise self.error(group.group_name, given.key, cause, given.line)
 
     def groups_read(self) -> set[str]:
@@ -185,7 +187,7 @@ class Namelist:
     def refuse_misspelt_groups(self) -> None:
         """A group that is read but absent takes its defaults, so a slip in its name must not pass."""
         absent = {group.group_name: group for group in self._read if group.group_name not in self._groups}
-        for name in self.unread_groups():
+        for name in (name for name in self.unread_groups() if name not in self.groups_on_demand):
             given = set(self.keys_given(name))
             for meant, group in absent.items():
                 stem, meant_stem = name.removesuffix("_nml"), meant.removesuffix("_nml")

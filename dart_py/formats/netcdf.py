@@ -12,7 +12,7 @@ import numpy as np
 
 from dart_py.errors import DartError
 from dart_py.formats.netcdf_damage import require_whole
-from dart_py.formats.packing import PackingError
+from dart_py.formats.packing import HIDDEN_ROUNDING, ROUNDING_ATTRIBUTE, PackingError
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -43,11 +43,24 @@ def writing(draft: Path, name: Path, new_format: str | None) -> Iterator["Datase
 
     try:
         with netCDF4.Dataset(draft, "w" if new_format else "a", format=cast(Any, new_format or "NETCDF4")) as dataset:
+            if not _rename_attributes(dataset, ROUNDING_ATTRIBUTE, HIDDEN_ROUNDING):
+                yield dataset
+                return
+        with netCDF4.Dataset(draft, "a") as dataset:
             yield dataset
-    except (OSError, RuntimeError) as problem:
+            _rename_attributes(dataset, HIDDEN_ROUNDING, ROUNDING_ATTRIBUTE)
+    except (OSError, RuntimeError, PackingError) as problem:
         is_full = shutil.disk_usage(draft.parent).free < _NO_ROOM  # the library reports that as other faults
         cause = os.strerror(errno.ENOSPC) if is_full else _cause(problem)
         raise DartError(f"{name}: cannot write this output: {cause}.") from problem
+
+
+def _rename_attributes(dataset: "Dataset", old: str, new: str) -> bool:
+    """Whether any variable had it."""
+    owners = [variable for variable in dataset.variables.values() if old in variable.ncattrs()]
+    for variable in owners:
+        variable.renameAttribute(old, new)
+    return bool(owners)
 
 
 def _cause(problem: Exception) -> str:

@@ -95,6 +95,8 @@ class Outputs:
             if target.exists():  # a file is given up only for one that is on the disk
                 with naming_failure(target.name), draft.open("r+b") as file:
                     os.fsync(file)
+        linked = [target.name for target in self._drafts if target.exists() and target.stat().st_nlink > 1]
+        regrouped = [target.name for target, draft in self._drafts.items() if not _keep_owners(target, draft)]
         try:
             for target, draft in self._drafts.items():
                 if target.exists():
@@ -114,6 +116,24 @@ class Outputs:
             raise
         for kept in earlier.values():
             kept.unlink()
+        for names, outcome in (
+            (linked, "had other hard links, which still hold the earlier contents. Symbolic links would follow"),
+            (regrouped, "could not keep its group, of which this user is no member"),
+        ):
+            if names:
+                log.warning(f"{names[0]}{f' (and {len(names) - 1} more)' * (len(names) > 1)} {outcome}.")
+
+
+def _keep_owners(target: Path, draft: Path) -> bool:
+    """Give the draft the user and group of the file that it replaces, as far as is allowed. False if not the group."""
+    if not target.exists():
+        return True
+    old, new = target.stat(), draft.stat()
+    for user in (old.st_uid, -1) if (old.st_uid, old.st_gid) != (new.st_uid, new.st_gid) else ():
+        with contextlib.suppress(OSError):
+            os.chown(draft, user, old.st_gid)
+            break
+    return draft.stat().st_gid == old.st_gid
 
 
 @contextlib.contextmanager

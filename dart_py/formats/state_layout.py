@@ -83,6 +83,8 @@ class StateLayout:
     """Which of a single file's members are read or written, if not the first. A rank sets it, on a copy."""
     record = -1
     """Which of a file's times `read` and `read_time` take. `StateSeries` sets it, on a copy."""
+    time: int | None = None
+    """Set by `serve`: the time that is read and updated in a file that has it among several. Else it is the last."""
 
     def __init__(self, variables: Sequence[StateVariable], describe: Callable[["Dataset"], None] | None = None) -> None:
         """`describe` adds the model's coordinates and attributes to a new file."""
@@ -110,6 +112,19 @@ class StateLayout:
     def is_time(self, dimension: str) -> bool:
         return dimension.lower() == TIME
 
+    def times_in(self, dataset: "Dataset", path: Path) -> Sequence[int]:
+        """A file's times, record by record, for a layout that can serve any. With none, as in DART, it is the last."""
+        return ()
+
+    def serve(self, time: int) -> None:
+        self.time = time
+
+    def entry(self, dataset: "Dataset", path: Path, dimension: str, record: int = -1) -> int:
+        """Where a record lies along a time dimension, or -1 for the end. Record -1 is the time that is served."""
+        if record >= 0 or self.time is None or len(dataset.dimensions[dimension]) < 2:
+            return record
+        return max((at for at, time in enumerate(self.times_in(dataset, path)) if time == self.time), default=-1)
+
     def member_records(self, available: int) -> Sequence[int]:
         """Which entries along the member dimension of a single input file are members, in order."""
         return range(available)
@@ -129,7 +144,8 @@ class StateLayout:
         spatial: list[int] = []
         for axis, (dimension, size) in enumerate(zip(stored.dimensions, stored.shape, strict=True)):
             if dimension != self.member_dimension and self.is_time(dimension):
-                at = max(size - 1, 0) if record < 0 else record
+                at = self.entry(dataset, path, dimension, record)
+                at = max(size - 1, 0) if at < 0 else at
                 index[axis] = slice(at, at + 1)
             is_spatial = dimension in variable.dimensions or (size != 1 and index[axis] == slice(None))
             (spatial if is_spatial and dimension != self.member_dimension else leading).append(axis)
@@ -147,14 +163,17 @@ class StateLayout:
     # Reading.
 
     def read(self, dataset: "Dataset", path: Path, into: Floats, *, single_file: bool, copy_name: str = "") -> None:
-        """Fill the rows of `into` with the first members at the file's last time.
+        """Fill the rows of `into` with the first members at the time that is served.
 
         With a `copy_name` it reads that inflation field: beside the members in a single file, or else in their place.
         """
         self.verify(dataset, path, FileRole(copy_name))
         suffix = f"_{copy_name}" if copy_name and single_file else ""
         for variable in self.variables:
-            name = self.stored_name(dataset, variable) + suffix
+            name = self.stored_name(dataset, variable)
+            if copy_name and variable.name + suffix in dataset.variables:  # under the name that the namelist lists
+                name = variable.name
+            name += suffix
             if copy_name and not variable.updated and name not in dataset.variables:
                 continue  # DART leaves these out of its inflation files
             stored, index, order = self.locate(dataset, path, variable, name, self.record)
@@ -163,7 +182,7 @@ class StateLayout:
             for row, record in enumerate(self._records_to_read(stored, path, len(into), single_file)):
                 if self.member_dimension in stored.dimensions:
                     index[stored.dimensions.index(self.member_dimension)] = slice(record, record + 1)
-                values, absent = packing.unpack(stored, np.transpose(stored[tuple(index)], order))
+                values, absent = packing.unpack(stored, np.transpose(stored[tuple(index)], order), ranged=not copy_name)
                 field = into[row, self.slices[variable.name]]
                 field.reshape(values.shape)[...] = values
                 if absent is not None and self.allows_missing:
@@ -211,7 +230,7 @@ class StateLayout:
             yield variable, np.where(np.isnan(values), MISSING, values) if self.writes_darts_missing else values
 
     def write(self, dataset: "Dataset", path: Path, state: Floats, role: FileRole) -> None:
-        """Put one state at the last time of a file that has the variables."""
+        """Put one state in a file that has the variables, at the time that is served."""
         for variable, values in self.fields(state, role):
             if variable.updated or variable.name in dataset.variables:
                 self.store(dataset, path, variable, values)

@@ -1,5 +1,6 @@
 """Reading an ensemble from one file, or from one file a member, for each domain."""
 
+import contextlib
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,6 +41,16 @@ def read_inflation(domains: Domains, files: InputFiles, copy_name: str, field: F
         if copy_name.endswith("mean") and field[part].min() < 0:
             place = layout.name_element(int(field[part].argmin()))
             raise DartError(f"{path}: {copy_name} is {field[part].min()} at {place}; a factor cannot be negative.")
+
+
+def shared_times(domains: Domains, files: InputFiles) -> list[int]:
+    """The times that every domain's first file can serve, in the first's order."""
+    held = []
+    for layout, (path, *_) in zip(domains.layouts, files.paths, strict=False):
+        with contextlib.suppress(DartError), netcdf.read_netcdf(path) as dataset:  # `read_start_time` reports it
+            held.append(layout.times_in(dataset, path))
+    sets = [set(times) for times in held if times]
+    return [time for time in next(filter(None, held), ()) if time >= 0 and all(time in each for each in sets)]
 
 
 def read_start_time(

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import math
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -62,7 +63,7 @@ class StateSeries:
         stored = layout.locate(dataset, path, layout.variables[0])[0]
         along = (size for name, size in zip(stored.dimensions, stored.shape, strict=True) if layout.is_time(name))
         times = []
-        for layout.record in range(next(along, 1)):
+        for layout.record in range(math.prod(along)):
             if (time := layout.read_time(dataset, path)) is None:
                 raise DartError(f"{path}: it has no times.")
             times.append(time)

@@ -5,6 +5,7 @@ import logging
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from dart_py.formats import forecast_variables, netcdf, packing
 from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs, naming_failure
 from dart_py.formats.state_layout import FileRole, StateLayout
+
+if TYPE_CHECKING:
+    from netCDF4 import Dataset
 
 log = logging.getLogger(__name__)
 
@@ -147,6 +151,8 @@ def write_state(
     with netcdf.writing(draft, name, None if template else layout.file_format) as dataset:
         if not template:
             layout.create(dataset, role)
+        elif not role.is_state:
+            _disown(layout, dataset, role, state)
         if forecast:
             with netcdf.read_netcdf(forecast) as newer:
                 _report(name, "keeps its own", forecast_variables.refresh(dataset, newer, layout))
@@ -155,6 +161,15 @@ def write_state(
         if forecast and is_whole:
             with netcdf.read_netcdf(forecast) as newer:
                 _report(name, "goes without", forecast_variables.add_missing(dataset, newer, layout))
+
+
+def _disown(layout: StateLayout, dataset: "Dataset", role: FileRole, state: Floats) -> None:
+    """A file for spread or inflation is often a copy of a member, whose attributes do not hold for it."""
+    for variable, values in layout.fields(state, role):
+        if (stored := dataset.variables.get(layout.stored_name(dataset, variable))) is not None:
+            packing.refit(stored, values)
+            if role.is_inflation and getattr(stored, "units", "1") not in ("1", "unitless"):
+                stored.units = "1"
 
 
 def _report(path: Path, outcome: str, variables: Sequence[str]) -> None:

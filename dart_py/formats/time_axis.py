@@ -7,22 +7,19 @@ import datetime
 import logging
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from dart_py.arrays import Ints
 from dart_py.errors import DartError
 from dart_py.formats import packing
+from dart_py.formats.time_units import parse_reference, split_units
 from dart_py.formats.times import SECONDS_PER_DAY, describe_time, from_date, to_date, to_seconds
 
 log = logging.getLogger(__name__)
 
-_SECONDS_IN = {
-    **dict.fromkeys(["days", "day", "d"], SECONDS_PER_DAY),
-    **dict.fromkeys(["hours", "hour", "hrs", "hr", "h"], 3600),
-    **dict.fromkeys(["minutes", "minute", "mins", "min"], 60),
-    **dict.fromkeys(["seconds", "second", "secs", "sec", "s"], 1),
-}
+_REAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 _NO_CALENDAR = ("none", "no calendar", "no_calendar")
 _TEXT_FORMAT, _TEXT_LENGTH = "%Y-%m-%d_%H:%M:%S", 19  # WRF's
 _ADVICE = "Set init_time_days and init_time_seconds."
@@ -43,7 +40,7 @@ def to_days(time: int) -> float:
     return days
 
 
-def read_text_times(variable: Any, path: Path, records: int | slice = slice(None)) -> list[int]:
+def read_text_times(variable: Any, path: Path, records: Any = slice(None)) -> list[int]:
     """From rows of characters, such as WRF's `Times`."""
     variable.set_auto_chartostring(False)
     times = []
@@ -56,64 +53,130 @@ def read_text_times(variable: Any, path: Path, records: int | slice = slice(None
     return times
 
 
-def read_time(variable: Any, path: Path, default_calendar: str = "standard", record: int = -1) -> int:
-    """One value, by default the last, in seconds since day 0. The variable holds numbers, or WRF's text."""
+def read_time(
+    variable: Any, path: Path, default_calendar: str = "standard", record: int | tuple[int, ...] = -1, later: int = 0
+) -> int:
+    """One value, by default the last, in seconds since day 0. The variable holds numbers, or WRF's text.
+
+    `later` is seconds to add in the variable's own calendar, such as a forecast's period.
+    """
     if variable.size and variable.dtype == "S1":
         try:
-            return read_text_times(variable, path, record)[0]
+            return read_text_times(variable, path, record)[0] + later
         except DartError as problem:
             raise DartError(f"{problem} {_ADVICE}") from None
-    if not variable.size or np.dtype(variable.dtype).kind not in "fiu":
-        raise DartError(f"{path}: {variable.name} holds no time. {_ADVICE}")
+    _require_numbers(variable, path)
+    variable.set_auto_maskandscale(False)
     values, absent = packing.unpack(variable, np.ravel(variable[record if variable.ndim else ...])[-1:])
-    value, (units, calendar, unit) = float(values[0]), _axis(variable, path, default_calendar)
-    if absent is not None or abs(value) * unit >= 2**31 * SECONDS_PER_DAY:
+    value, axis = float(values[0]), _axis(variable, path, default_calendar)
+    if absent is not None or abs(value) * axis.unit >= 2**31 * SECONDS_PER_DAY:
         raise DartError(f"{path}: {variable.name}, {value}, is missing or out of range. {_ADVICE}")
-    if calendar:
-        import cftime
-
+    if axis.calendar:
         try:
-            date = cftime.num2date(value, units, calendar) + datetime.timedelta(seconds=0.5)
-            time = from_date(datetime.datetime(date.year, date.month, date.day, date.hour, date.minute, date.second))
-        except (ValueError, OverflowError, TypeError) as problem:  # cftime gives the last for a garbled epoch
-            raise DartError(f"{path}: {value} {units} is no Gregorian date ({problem}). {_ADVICE}") from problem
-    elif unit != SECONDS_PER_DAY:
-        time = round(value * unit)
-    elif (time := from_days(value)) != round(value * unit):
+            time = axis.time_at(value * axis.unit + later)
+        except (ValueError, OverflowError) as problem:
+            raise DartError(f"{path}: {value} {axis.units} is no Gregorian date ({problem}). {_ADVICE}") from problem
+    elif axis.unit != SECONDS_PER_DAY:
+        time = round(value * axis.unit) + later
+    elif (time := from_days(value) + later) != round(value * axis.unit) + later:
         log.info(f"{path}: {value!r} days is read as {describe_time(time)}; DART too drops a fraction.")
     if time < 0:
         raise DartError(f"{path}: its time is before day 0. {_ADVICE}")
     return time
 
 
-def write_time(variable: Any, path: Path, time: int, default_calendar: str = "standard", record: int = -1) -> None:
+def read_times(variable: Any, path: Path, later: int = 0) -> Ints:
+    """`read_time` for all the values, with -1 for any that is missing or no Gregorian date."""
+    if variable.dtype == "S1":
+        return np.array(read_text_times(variable, path), dtype=np.int64) + later
+    _require_numbers(variable, path)
+    axis = _axis(variable, path, "standard")
+    seconds = packing.read_floats(variable) * axis.unit + later
+    times, known = np.full(seconds.shape, -1), np.abs(seconds) < 2**31 * SECONDS_PER_DAY
+
+    def time_or_none(since: float) -> int:
+        try:
+            return axis.time_at(since)
+        except (ValueError, OverflowError):
+            return -1
+
+    if not axis.calendar:
+        times[known] = np.rint(seconds[known])
+    elif axis.calendar in _REAL_CALENDARS and known.any() and (first := time_or_none(seconds[known].min())) >= 0:
+        whole = np.floor(seconds[known] + axis.start + 0.5)
+        times[known] = first + whole - whole.min()
+    else:
+        times[known] = [time_or_none(since) for since in seconds[known]]
+    return times
+
+
+def write_time(
+    variable: Any, path: Path, time: int, default_calendar: str = "standard", record: int | tuple[int, ...] = -1
+) -> None:
     """Set one value, by default the last."""
+    at = record if isinstance(record, tuple) else (record,) * (variable.ndim - (variable.dtype == "S1"))
+    index = tuple(each if each >= 0 else max(size, 1) - 1 for each, size in zip(at, variable.shape, strict=False))
     if variable.dtype == "S1":
         variable.set_auto_chartostring(False)
-        row = (record if record >= 0 else max(len(variable), 1) - 1,) * (variable.ndim - 1)
-        variable[(*row, slice(_TEXT_LENGTH))] = np.frombuffer(to_date(time).strftime(_TEXT_FORMAT).encode(), "S1")
+        variable[(*index, slice(_TEXT_LENGTH))] = np.frombuffer(to_date(time).strftime(_TEXT_FORMAT).encode(), "S1")
         return
-    units, calendar, unit = _axis(variable, path, default_calendar)
-    value = to_days(time) if unit == SECONDS_PER_DAY else time / unit
-    if calendar:
+    axis = _axis(variable, path, default_calendar)
+    value = to_days(time) if axis.unit == SECONDS_PER_DAY else time / axis.unit
+    if axis.calendar:
+        try:
+            value = axis.seconds_at(time) / axis.unit
+        except ValueError as problem:
+            raise DartError(f"{path}: the {axis.calendar} calendar has no date for {describe_time(time)}.") from problem
+    stored = packing.packed(variable, value)
+    if variable.dtype.kind != "f":
+        # Only fractions of a second may be rounded away.
+        if abs(stored - round(stored)) * axis.unit > 1e-3 or not packing.has_room(variable, stored):
+            raise DartError(f"{path}: {variable.name} holds whole numbers, so it cannot hold {value} {axis.units}.")
+        stored = round(stored)
+    variable.set_auto_maskandscale(False)
+    variable[index or ...] = np.array(stored).astype(variable.dtype)
+
+
+class _Axis(NamedTuple):
+    units: str
+    unit: float
+    """In seconds."""
+    calendar: str | None = None
+    date: str = ""
+    start: float = 0.0
+    """Seconds from 00 UTC on `date` to the reference time."""
+
+    def time_at(self, seconds: float) -> int:
+        """So long after the reference time, to the nearest second."""
         import cftime
 
-        try:
-            value = cftime.date2num(cftime.datetime(*to_date(time).timetuple()[:6], calendar=calendar), units, calendar)
-        except (ValueError, TypeError) as problem:
-            raise DartError(f"{path}: the {calendar} calendar has no date for {describe_time(time)}.") from problem
-    if variable.dtype.kind != "f" and value != round(value):
-        raise DartError(f"{path}: {variable.name} holds whole numbers, so it cannot hold {value} {units}.")
-    variable[(record if record >= 0 else max(len(variable), 1) - 1) if variable.ndim else ...] = value
+        date = cftime.num2date(math.floor(seconds + self.start + 0.5), f"seconds since {self.date}", self.calendar)
+        return from_date(datetime.datetime(date.year, date.month, date.day, date.hour, date.minute, date.second))
+
+    def seconds_at(self, time: int) -> float:
+        import cftime
+
+        date = cftime.datetime(*to_date(time).timetuple()[:6], calendar=self.calendar)
+        return float(cftime.date2num(date, f"seconds since {self.date}", self.calendar)) - self.start
 
 
-def _axis(variable: Any, path: Path, default_calendar: str) -> tuple[str, str | None, int]:
-    """The units, the calendar if there is one, and the seconds in a unit."""
+def _axis(variable: Any, path: Path, default_calendar: str) -> _Axis:
     units = str(getattr(variable, "units", "")).strip() or "days" * (default_calendar in _NO_CALENDAR)
-    word, _, epoch = units.lower().partition(" since ")
-    if (unit := _SECONDS_IN.get(word.strip())) is None:
-        raise DartError(
-            f"{path}: the units of {variable.name}, {units!r}, are not days or less since a date. {_ADVICE}"
-        )
+    unit, reference = split_units(units)
+    about = f"{path}: the units of {variable.name}, {units!r},"
+    if unit is None:
+        raise DartError(f"{about} are not days or less since a date. {_ADVICE}")
     calendar = str(getattr(variable, "calendar", default_calendar)).strip().lower()
-    return units, calendar if epoch and calendar not in _NO_CALENDAR else None, unit
+    if not reference or calendar in _NO_CALENDAR:
+        return _Axis(units, unit)
+    if hasattr(variable, "month_lengths"):
+        raise DartError(f"{path}: {variable.name} has a calendar of its own, by month_lengths. {_ADVICE}")
+    try:
+        return _Axis(units, unit, calendar, *parse_reference(reference))
+    except ValueError as problem:
+        raise DartError(f"{about} have a reference time that is unclear: {problem}. {_ADVICE}") from None
+
+
+def _require_numbers(variable: Any, path: Path) -> None:
+    if not variable.size or np.dtype(variable.dtype).kind not in "fiu":
+        raise DartError(f"{path}: {variable.name} holds no time. {_ADVICE}")

@@ -44,11 +44,21 @@ def main(context: click.Context) -> None:
 
 @main.command("filter")
 @_resume
-def filter_command(resume: bool) -> None:
+@click.option("--dry-run", is_flag=True, help="Show how the inputs are understood, and the priors. Write nothing.")
+def filter_command(resume: bool, dry_run: bool) -> None:
     """Assimilate, as DART's filter does, in the current folder."""
     from dart_py.programs.filter import filter_in
     from dart_py.programs.running import Conduct
 
+    if dry_run:
+        from dart_py.programs import dry_run as program
+
+        if resume:
+            raise click.UsageError("--dry-run starts from the inputs, so it cannot go with --resume.")
+        if launched().is_alone or not launched().number:
+            with speaking():
+                program.dry_run(read_namelist())
+        return
     with dart_program("filter", with_ranks=True) as (namelist, ranks):
         filter_in(namelist, Conduct(ranks, resume))
 

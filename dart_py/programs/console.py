@@ -85,7 +85,7 @@ def dart_program(
     try:
         with _speaking(console, launched() if with_ranks else Launch()) as ranks:
             namelist = read()
-            settings = namelist.read(UtilitiesSettings) if namelist.source else _WITHOUT_FILES
+            settings = _log_settings(name, namelist)
             console.dart_log = DartLog(name, namelist, settings) if ranks.is_first else None
             try:
                 yield namelist, ranks
@@ -97,7 +97,17 @@ def dart_program(
         if console.dart_log:
             if has_finished:
                 _say(console.dart_log.finish(), error=False)
-            release_waiting_script(namelist, has_finished=has_finished)
+            release_waiting_script(namelist, name, has_finished=has_finished)
+
+
+def _log_settings(program: str, namelist: Namelist) -> UtilitiesSettings:
+    try:
+        return namelist.read(UtilitiesSettings) if namelist.source else _WITHOUT_FILES
+    except DartError as problem:
+        if program in ("filter", "perfect_model_obs"):
+            raise
+        logging.getLogger(__name__).warning(f"No log is written. {problem}")  # a tool needs the group for no more
+        return _WITHOUT_FILES
 
 
 def speaking() -> contextlib.AbstractContextManager[Ranks]:

@@ -36,7 +36,7 @@ class DartLog:
 
     def finish(self) -> str:
         """Only on success. Returns the lines, for standard output."""
-        self.write(banner := self._banner(FINISHED))
+        self.write(banner := f"  {self._program} Finished successfully.\n{self._banner(FINISHED)}")
         return banner
 
     def echo_settings(self) -> str:

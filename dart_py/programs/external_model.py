@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
+import numpy as np
+
 from dart_py.arrays import Floats
 from dart_py.assimilation.forecast import Advance, advance_in_process
 from dart_py.assimilation.gaps import Gaps
@@ -19,6 +21,7 @@ from dart_py.contracts.model_interface import ModelInterface
 from dart_py.errors import DartError
 from dart_py.formats import netcdf
 from dart_py.formats.namelist import Namelist
+from dart_py.formats.packing import marks_by_nan
 from dart_py.formats.state_layout import FileRole, StateLayout
 from dart_py.formats.state_reading import InputFiles, read_ensemble, read_start_time
 from dart_py.formats.state_writing import write_state
@@ -57,10 +60,12 @@ def advancing(
         yield script.advance, script.forecasts
 
 
-def release_waiting_script(namelist: Namelist, *, has_finished: bool) -> None:
+def release_waiting_script(namelist: Namelist, program: str, *, has_finished: bool) -> None:
     """With `async = 4` a script waits on a named pipe for a word from the program. Any but 'finished' is a fault."""
     read = namelist.settings_read()
-    if not any(isinstance(settings, CyclingSettings) and settings.async_ == BY_PIPE for settings in read):
+    modes = [settings.async_ for settings in read if isinstance(settings, CyclingSettings)]
+    is_unread = not modes and not has_finished and "async" in namelist.keys_given(f"{program}_nml")
+    if BY_PIPE not in modes and not is_unread:
         return
     word, pipe = b"finished\n" if has_finished else b"failed\n", namelist.path("filter_to_model.lock")
     if any(isinstance(settings, MpiUtilitiesSettings) and settings.separate_node_sync for settings in read):
@@ -136,7 +141,7 @@ class _Script:
             paths = () if files.single_file or not files.paths else files.paths[domain]
             given, forecast = paths[min(number, len(paths) - 1)] if paths else None, forecasts and forecasts[domain]
             # A model must not find the frames of its last forecast in the file that it starts from.
-            if given and forecast and _records(forecast, layout) > _records(given, layout):
+            if forecast and _records(forecast, layout) > (_records(given, layout) if given else 1):
                 yield given, forecast
             else:
                 yield forecast or given, None
@@ -170,6 +175,18 @@ class _Script:
         )
         return _Job(row, process, output)
 
+    def _require_not_blown_up(self, state: Floats, forecasts: list[Path]) -> None:
+        """A mask may change, but by the variable's own mark for missing. A new NaN that is no such mark is a fault."""
+        masked = self._model.masked
+        lost = np.isnan(state) if masked is None else np.isnan(state) & ~masked
+        for (layout, part), path in zip(self._domains, forecasts, strict=True):
+            for variable in (each for each in layout.variables if lost[part][layout.slices[each.name]].any()):
+                with netcdf.read_netcdf(path) as dataset:
+                    stored, index, order = layout.locate(dataset, path, variable)
+                    raw = np.transpose(stored[tuple(index)], order).ravel()[lost[part][layout.slices[variable.name]]]
+                    if np.isinf(raw).any() or (np.isnan(raw).any() and not marks_by_nan(stored)):
+                        raise DartError(f"{variable.name} in {path} is not finite. The run has blown up.")
+
     def _collect(self, ensemble: Floats, slot: int, job: _Job, end: int) -> None:
         forecasts, control = self._files("ud", job.row), self._control(slot)
         with job.output:
@@ -180,6 +197,7 @@ class _Script:
                     raise DartError(f"it left {control.name} in place, which is DART's sign of failure.")
                 files = InputFiles([[path] for path in forecasts])
                 state = read_ensemble(self._domains, files, 1)[0]
+                self._require_not_blown_up(state, forecasts)
                 time = read_start_time(self._domains, files, None)
                 if time is not None and abs(time - end) > 1:  # a time in days can lose a second
                     raise DartError(f"{forecasts[0]} is at {describe_time(time)}.")

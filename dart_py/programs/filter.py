@@ -11,7 +11,7 @@ from dart_py.arrays import Floats
 from dart_py.assimilation.cycle import Cycler
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
-from dart_py.assimilation.probit import Transforms
+from dart_py.assimilation.probit import Transforms, qceff_choices, warn_of_replaced_bounds
 from dart_py.assimilation.shared_plugins import adapt_to_ranks
 from dart_py.contracts.filter_kind import FilterKind
 from dart_py.contracts.forcing import ForcingAnalysis
@@ -34,7 +34,7 @@ from dart_py.programs.run_files import (
 )
 from dart_py.programs.running import Conduct, Running, Setting
 from dart_py.programs.stage_files import StageFiles
-from dart_py.ranks import ALONE_VARIABLE
+from dart_py.ranks import ALONE_VARIABLE, Ranks
 from dart_py.settings.programs import STAGES, FilterSettings
 
 log = logging.getLogger(__name__)
@@ -96,17 +96,28 @@ def read_filter_settings(namelist: Namelist) -> FilterSettings:
         namelist.note_idle("the other inf_* keys", "inf_flavor is 0")
     for section in (INFLATION, STATE, EXTENDED_STATE):
         Transforms(namelist, section)
+        for choice in qceff_choices(namelist, section).values():
+            warn_of_replaced_bounds(choice, namelist)
     return settings
 
 
 def filter_with(
     namelist: Namelist, registry: Registry, on_stage: StageListener | None, conduct: Conduct
 ) -> FilterResult:
+    return _assimilate(*prepare_filter(namelist, registry, conduct.ranks, mends_inputs=True), on_stage, conduct)
+
+
+def prepare_filter(
+    namelist: Namelist, registry: Registry, ranks: Ranks, *, mends_inputs: bool = False
+) -> tuple[Setting, Start, FilterKind]:
+    """Read and check all the inputs. `mends_inputs` first puts back any that a killed run had half replaced."""
     refuse_absent_model(namelist, registry.of_sort(ModelInterface))
-    settings, ranks = read_filter_settings(namelist), conduct.ranks
+    settings = read_filter_settings(namelist)
     namelist.refuse_misspelt_groups()
     one_file = settings.single_file_in or settings.perturb_from_single_instance
-    model, inputs = model_for_files(namelist, registry, settings, 1 if one_file else settings.ens_size, ranks)
+    model, inputs = model_for_files(
+        namelist, registry, settings, 1 if one_file else settings.ens_size, ranks, mends_inputs
+    )
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     if ranks.count > 1:
@@ -126,7 +137,7 @@ def filter_with(
     states = f"{len(start.gaps.ensemble)} members" if len(start.gaps.ensemble) > 1 else "One state"
     log.info(f"{states} of {model.size} elements; {len(sequences.sequence)} observations.")
     setting = Setting(namelist, start.settings, model, table, inputs, sequences, start.gaps, start.time, start.windows)
-    return _assimilate(setting, start, filter_kind, on_stage, conduct)
+    return setting, start, filter_kind
 
 
 def _assimilate(
@@ -187,7 +198,6 @@ def _assimilate(
             draft = run.outputs.draft(namelist.path(name))
             if conduct.ranks.is_first:
                 write(draft)
-    obs_space.warn_of_suspect_types()
     counts = (f"{count} {qc.meaning} ({qc:d})" for qc, count in obs_space.counts().items())
     log.info(f"DART QC: {'; '.join(counts)}.")
     members = gaps.first_members(ensemble, settings.ens_size)

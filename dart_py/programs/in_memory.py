@@ -110,7 +110,6 @@ def analyse(
     filter_kind.show, filter_kind.with_gaps = show, lambda present: gaps.first_members(present, len(states))
     windows = plan_windows(observations, time, model.time_step)
     cycler.run(gaps.ensemble, time, windows, lambda number, stage: None)
-    obs_space.warn_of_suspect_types()
     final = obs_space.final_sequence(observations)
     return FilterResult(
         gaps.first_members(gaps.ensemble, len(states)),

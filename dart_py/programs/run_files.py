@@ -15,7 +15,7 @@ from dart_py.formats.namelist import Namelist
 from dart_py.formats.obs_seq import ObsSequence, read_obs_seq
 from dart_py.formats.obs_seq.writing import in_form, write_draft
 from dart_py.formats.outputs import naming_failure, undo_half_published
-from dart_py.formats.state_reading import InputFiles, read_start_time
+from dart_py.formats.state_reading import InputFiles, read_start_time, shared_times
 from dart_py.formats.text import read_file_list
 from dart_py.formats.times import DATED_DAYS, SECONDS_PER_DAY, describe_time
 from dart_py.plugins import Registry
@@ -57,13 +57,17 @@ class _NamedFiles:
             if len(set(group_paths)) < count:
                 log.warning(f"{max(group_paths, key=group_paths.count)} is named as more than one member.")
         self._direction, self._lists = direction, len(lists)
-        self._total = len(names) or sum(len(group) for _, group in sources)
+        self._names, self._spare = names, [name for _, group in sources for name in group[count:]]
 
     def of_domains(self, domains: int) -> list[list[Path]]:
         if len(self.groups) < domains or self._lists > domains:
             raise self._error(f"it gives files for {len(self.groups)} of the model's {domains} domains")
-        if unused := self._total - sum(map(len, self.groups[:domains])):
-            log.info(f"{unused} more {self._direction} files are named than are needed. As in DART, they are not used.")
+        if unused := self._names[len(self.groups[0]) * domains :] if not self._lists else self._spare:
+            log.log(
+                logging.WARNING if self._direction == "input" else logging.INFO,
+                f"{len(unused)} more {self._direction} files are named than are needed, from {unused[0]} on. As in "
+                "DART, they are not used.",
+            )
         return self.groups[:domains]
 
 
@@ -76,12 +80,17 @@ def state_paths(
 
 
 def model_for_files(
-    namelist: Namelist, registry: Registry, settings: CyclingSettings, count: int, ranks: Ranks
+    namelist: Namelist,
+    registry: Registry,
+    settings: CyclingSettings,
+    count: int,
+    ranks: Ranks,
+    mends_inputs: bool = True,
 ) -> tuple[ModelInterface, InputFiles]:
     """The model, which may take its grid from the input files; and those of its domains, `count` each."""
     named = _NamedFiles(namelist, settings, "input", count)
     with ranks.together():
-        if ranks.is_first:
+        if ranks.is_first and mends_inputs:
             undo_half_published([namelist.folder, *(path.resolve().parent for path in chain(*named.groups))])
     namelist.input_files = InputFiles(named.groups, settings.single_file_in)
     model = choose_model(namelist, registry)
@@ -106,7 +115,37 @@ def start_time(
     """The namelist's or the files'. The keys' default, day 0, cannot be meant where the observations have dates."""
     is_default = not {"init_time_days", "init_time_seconds"} & set(namelist.keys_given(settings.group_name))
     is_dated = not model.can_advance and sequence.times.min() > DATED_DAYS.start * SECONDS_PER_DAY
-    return read_start_time(model.domains, inputs, None if is_default and is_dated else settings.init_time, ranks)
+    asked = None if is_default and is_dated else settings.init_time
+    held = shared_times(model.domains, inputs)
+    served = _time_to_serve(namelist, settings, held, asked, sequence)
+    if served is not None and not settings.advances_by_script:
+        for layout in model.domains.layouts:
+            layout.serve(served)
+        if len(held) > 1:
+            log.info(f"{inputs.paths[0][0]} holds {len(held)} times. The states are those of {describe_time(served)}.")
+        if held.count(served) > 1:
+            log.warning(f"{held.count(served)} records are valid at {describe_time(served)}. The last is used.")
+        if served != held[-1]:  # then every file must have it
+            asked = None
+    return read_start_time(model.domains, inputs, asked, ranks)
+
+
+def _time_to_serve(
+    namelist: Namelist, settings: CyclingSettings, held: list[int], asked: int | None, sequence: ObsSequence
+) -> int | None:
+    """Of the files' times: the one asked for, or else the nearest to the middle of the observations."""
+    if not held:
+        return None
+    if asked is None:
+        middle = (int(sequence.times.min()) + int(sequence.times.max())) // 2
+        return min(reversed(held), key=lambda time: abs(time - middle))
+    error = partial(namelist.error, settings.group_name, "init_time_days")
+    if asked not in held and min(held) < asked < max(held):
+        nearest = describe_time(min(held, key=lambda time: abs(time - asked)))
+        raise error(f"the input files have no record at {describe_time(asked)}; the nearest is at {nearest}")
+    if asked in held and asked != held[-1] and settings.advances_by_script:
+        raise error(f"a script starts from the files' last time, {describe_time(held[-1])}. Cut them to the one wanted")
+    return asked if asked in held else None
 
 
 def schedule(

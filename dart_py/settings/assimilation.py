@@ -11,6 +11,11 @@ def listed(names: tuple[str, ...]) -> tuple[str, ...]:
     return names[: stops[0]] if stops else names
 
 
+def listed_types(names: tuple[str, ...]) -> list[str]:
+    """In capitals, and cut to the 31 characters that DART keeps."""
+    return [name.upper()[:31] for name in listed(names)]
+
+
 def _cut_off(name: str, names: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     for lost in names[len(listed(names)) :]:
         if lost.lower() not in ("", "null"):
@@ -52,7 +57,7 @@ class AssimToolsSettings(NamelistGroup, name="assim_tools_nml"):
 
     @property
     def special_cutoffs(self) -> dict[str, float]:
-        types = (name.upper() for name in listed(self.special_localization_obs_types))
+        types = listed_types(self.special_localization_obs_types)
         return dict(zip(types, self.special_localization_cutoffs, strict=False))
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
@@ -84,15 +89,15 @@ class ObsKindSettings(NamelistGroup, name="obs_kind_nml"):
 
     @property
     def assimilated(self) -> list[str]:
-        return [name.upper() for name in listed(self.assimilate_these_obs_types)]
+        return listed_types(self.assimilate_these_obs_types)
 
     @property
     def evaluated(self) -> list[str]:
-        return [name.upper() for name in listed(self.evaluate_these_obs_types)]
+        return listed_types(self.evaluate_these_obs_types)
 
     @property
     def precomputed(self) -> list[str]:
-        names = [name.upper() for name in listed(self.use_precomputed_fos_these_obs_types)]
+        names = listed_types(self.use_precomputed_fos_these_obs_types)
         return self.assimilated + self.evaluated if "ALL" in names else names
 
     def conflicts(self) -> Iterator[tuple[str, str]]:

@@ -17,7 +17,10 @@ class ObsSequenceSettings(NamelistGroup, name="obs_sequence_nml"):
 
 
 class StateVectorIoSettings(NamelistGroup, name="state_vector_io_nml"):
-    retired_keys = dict.fromkeys(["limit_mem", "single_restart_file_out", "write_binary_restart_files"])
+    retired_keys = {
+        **dict.fromkeys(["limit_mem", "limit_procs", "single_restart_file_out", "write_binary_restart_files"]),
+        **dict.fromkeys(["create_restarts", "time_unlimited"]),
+    }
 
     single_precision_output: bool = key(False, "Create member files in single precision.")
     buffer_state_io: bool = _idle(False, "Tunes DART's use of memory.")

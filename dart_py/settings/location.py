@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dart_py.formats.namelist import Namelist
 from dart_py.formats.namelist_group import NamelistGroup, key
 from dart_py.geometry.sphere import Sphere, Vertical
-from dart_py.settings.assimilation import listed
+from dart_py.settings.assimilation import listed_types
 
 _COORDINATES = ("pressure", "height", "level", "scale_height")
 _RADIAN = "that counts as one radian."
@@ -33,7 +33,7 @@ class LocationSettings(NamelistGroup, name="location_nml"):
 
     @property
     def special_types(self) -> list[str]:
-        return [name.upper() for name in listed(self.special_vert_normalization_obs_types)]
+        return listed_types(self.special_vert_normalization_obs_types)
 
     def conflicts(self) -> Iterator[tuple[str, str]]:
         count = len(self.special_types)
@@ -47,6 +47,9 @@ def sphere_geometry(namelist: Namelist, vertical: Vertical) -> Sphere:
     """The sphere as `&location_nml` sets it, for a model that localizes in the coordinate `vertical`."""
     settings = namelist.read(LocationSettings)
     if settings.horiz_dist_only or vertical < 0:
+        changed = namelist.changed_settings().get(settings.group_name, {})
+        reason = "horiz_dist_only is .true." if settings.horiz_dist_only else "the state has no levels"
+        namelist.note_idle((name for name in changed if "vert_normalization" in name), reason)
         return Sphere()
     coordinate = vertical.name.lower()
     special_key = f"special_vert_normalization_{coordinate}s"

@@ -1,6 +1,7 @@
 """Any model whose files are on a rectilinear grid of longitudes and latitudes. It runs outside Python, if at all."""
 
 import logging
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from dart_py import (
     ModelInterface,
     Namelist,
     StateLayout,
+    StateVariable,
     Vertical,
     hookimpl,
     read_netcdf,
@@ -23,11 +25,13 @@ from dart_py import (
 from model_interfaces.cf_grid.axes import LATITUDE, LONGITUDE, dimension_roles
 from model_interfaces.cf_grid.doubts import doubts
 from model_interfaces.cf_grid.example import write_example
+from model_interfaces.cf_grid.fields import Field
 from model_interfaces.cf_grid.files import CfLayout
-from model_interfaces.cf_grid.interpolation import Sampler
+from model_interfaces.cf_grid.interpolation import BAD_VERTICAL, Sampler, is_near_ground, terrain_at
+from model_interfaces.cf_grid.levels import describe_levels
 from model_interfaces.cf_grid.settings import CfGridSettings
-from model_interfaces.cf_grid.survey import NEAR_SURFACE, Field, Survey
-from model_interfaces.surface_forms import SURFACE_FORMS
+from model_interfaces.cf_grid.survey import Survey
+from model_interfaces.surface_forms import SURFACE_FORMS, TerrainCheck
 from model_interfaces.traced_model import TracedModel
 
 if TYPE_CHECKING:
@@ -60,10 +64,17 @@ class CfGrid(TracedModel):
         parts = iter(self.domains.variable_slices)
         self._parts = {field: next(parts) if field.static is None else None for field in self._fields}
         # Localization is in the coordinate of the first field that has levels.
-        self._reference = next((field for field in self._fields if field.levels.coordinate != Vertical.SURFACE), None)
+        aloft = (field for field in self._fields if field.levels.coordinate != Vertical.SURFACE)
+        self._reference = min(aloft, key=lambda f: f.levels.above_ground and len(f.levels.values) == 1, default=None)
+        self._terrains = [survey.terrain for survey in self._surveys if survey.terrain]
+        limit = self.settings.sfc_elev_max_diff
+        self.most_elevation_difference = limit if limit >= 0 else math.inf
+        self._terrain_check = TerrainCheck(self.most_elevation_difference)
+        if not self._terrains and "sfc_elev_max_diff" in namelist.keys_given("model_nml"):
+            namelist.note_idle("sfc_elev_max_diff", "no file has the terrain")
         self.geometry = sphere_geometry(namelist, self._localization_coordinate())
         self._vertical = self.geometry.vertical
-        self.locations = np.concatenate([_locations(field) for field in self._fields if field.static is None])
+        self.locations = np.concatenate([self._locations(field) for field in self._fields if field.static is None])
         self._localized: Floats | None = None
         for doubt in doubts(self._surveys, self.settings, self._reference if self._vertical > 0 else None):
             log.warning(doubt)
@@ -71,7 +82,7 @@ class CfGrid(TracedModel):
         log.info(f"State: {', '.join(described)}.")
 
     def _survey_files(self) -> list[Survey]:
-        """One for each domain. The input files after the last that adds a variable are spare members."""
+        """One for each domain. Input files from the first that is like the very first are spare members."""
         inputs = self.namelist.input_files
         paths = [self.namelist.path(name) for name in self.settings.template_files] or [
             files[0] for files in inputs.paths
@@ -83,7 +94,7 @@ class CfGrid(TracedModel):
             with read_netcdf(path) as dataset:
                 survey = Survey(dataset, path, self.settings, inputs.single_file)
             names = {field.variable.name for field in survey.fields if field.static is None}
-            if surveys and [field.variable for field in survey.fields] == [f.variable for f in surveys[0].fields]:
+            if surveys and survey.is_like(surveys[0]):
                 break
             if not names:
                 raise DartError(
@@ -144,32 +155,49 @@ class CfGrid(TracedModel):
         if quantity in SURFACE_FORMS:  # as in WRF, these are the surface's whatever their vertical position
             quantity, locations = SURFACE_FORMS[quantity], locations.copy()
             locations[:, 3] = Vertical.SURFACE
-        sampler, step = Sampler(self._parts, ensemble, self.masked), max(_VALUES_AT_ONCE // len(ensemble), 1)
+        sampler, step = self._sampler(ensemble), max(_VALUES_AT_ONCE // len(ensemble), 1)
         pieces = [
             sampler.expected(quantity, locations[at : at + step]) for at in range(0, max(len(locations), 1), step)
         ]
         values, status = zip(*pieces, strict=True)
-        return Expected(np.concatenate(values, axis=1), np.hstack(status))
+        codes = np.hstack(status)
+        if self._terrains:
+            codes[:, self._terrain_check.fails(quantity, locations, self.terrain, codes.max(axis=0) == 0)] = (
+                BAD_VERTICAL
+            )
+        return Expected(np.concatenate(values, axis=1), codes)
+
+    def _sampler(self, ensemble: Floats) -> Sampler:
+        return Sampler(self._parts, self._terrains, ensemble, self.masked)
+
+    def terrain(self, locations: Floats) -> Floats:
+        return terrain_at(self._terrains, locations)
+
+    def grid_north(self, locations: Floats) -> Floats:
+        turned = (field.horizontal.turn(locations) for field in self._fields if field.along_grid)
+        return next(turned, np.zeros(len(locations)))
+
+    def describe_grid(self, variable: StateVariable) -> str:
+        field = next(field for field in self._fields if field.variable is variable)
+        return f"{field.horizontal}; {describe_levels(field.levels)}"
 
     def convert_vertical(self, ensemble: Floats, locations: Floats) -> tuple[Floats, Bools | None]:
         """By way of the level that each has in the ensemble mean."""
         if self._vertical == Vertical.UNDEFINED or self._reference is None:
             return locations, None
-        native, axis, _ = self._reference.levels
+        native, axis, *_ = self._reference.levels
         converted = locations.copy()
         codes = locations[:, 3]
         if len(rows := np.flatnonzero((codes > 0) & (codes != native) & (codes != self._vertical))):
-            levels = Sampler(self._parts, ensemble.mean(axis=0)[None], self.masked).levels(
-                self._reference, locations[rows]
-            )[0]
+            levels = self._sampler(ensemble.mean(axis=0)[None]).levels(self._reference, locations[rows])[0]
             values = np.interp(
                 levels, np.arange(1, len(axis) + 1), np.log(axis) if native == Vertical.PRESSURE else axis
             )
             converted[rows, 2], converted[rows, 3] = np.exp(values) if native == Vertical.PRESSURE else values, native
+            if native == Vertical.HEIGHT:
+                converted[rows, 2] += self._ground(self._reference, locations[rows])
             # Just above the ground, a height is the surface, as it is to a surface field.
-            low = rows[
-                np.isnan(levels) & (codes[rows] == Vertical.HEIGHT) & (np.abs(locations[rows, 2]) <= NEAR_SURFACE)
-            ]
+            low = rows[np.isnan(levels) & is_near_ground(self._terrains, locations[rows])]
             converted[low, 2:] = 0, Vertical.SURFACE
         converted = self._in_localization_coordinate(converted)
         failed = ~np.isfinite(converted[:, 2])
@@ -185,27 +213,27 @@ class CfGrid(TracedModel):
     def _in_localization_coordinate(self, locations: Floats) -> Floats:
         """In place, from the surface or the levels' own coordinate. Among numbered levels the surface has no place."""
         values, codes = locations[:, 2], locations[:, 3]
-        if self._vertical != Vertical.LEVEL:
-            is_height = self._vertical == Vertical.HEIGHT
-            locations[codes == Vertical.SURFACE, 2:] = (
-                (0, Vertical.HEIGHT) if is_height else (_SURFACE_PRESSURE, Vertical.PRESSURE)
-            )
+        flat = codes == Vertical.SURFACE
+        if self._vertical == Vertical.HEIGHT and self._reference:
+            values[flat], codes[flat] = self._ground(self._reference, locations[flat]), Vertical.HEIGHT
+        elif self._vertical != Vertical.LEVEL:
+            locations[flat, 2:] = _SURFACE_PRESSURE, Vertical.PRESSURE
         if self._vertical == Vertical.SCALE_HEIGHT:
             rows = codes == Vertical.PRESSURE
             with np.errstate(all="ignore"):
                 values[rows], codes[rows] = np.log(_SURFACE_PRESSURE / values[rows]), Vertical.SCALE_HEIGHT
         return locations
 
+    def _ground(self, field: Field, locations: Floats) -> Floats:
+        """The height from which its levels are measured."""
+        return np.nan_to_num(self.terrain(locations)) if field.levels.above_ground else np.zeros(len(locations))
 
-def _locations(field: Field) -> Floats:
-    points = field.horizontal.points()
-    locations = np.empty((len(field.levels.values), len(points), 4))
-    locations[..., :2], locations[..., 2], locations[..., 3] = (
-        points,
-        field.levels.values[:, None],
-        field.levels.coordinate,
-    )
-    return locations.reshape(-1, 4)
+    def _locations(self, field: Field) -> Floats:
+        points, levels = field.horizontal.points(), field.levels
+        locations = np.empty((len(levels.values), len(points), 4))
+        locations[..., :2], locations[..., 3] = points, levels.coordinate
+        locations[..., 2] = levels.values[:, None] + self._ground(field, points)
+        return locations.reshape(-1, 4)
 
 
 @hookimpl

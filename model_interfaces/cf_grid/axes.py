@@ -1,10 +1,12 @@
 """What a netCDF file's dimensions are, by CF's attributes or else by their usual names."""
 
+import re
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dart_py import read_floats
+from dart_py import DartError, read_floats, read_times, to_date
 from model_interfaces.cf_grid import quantities
 from model_interfaces.cf_grid.quantities import plain_units
 
@@ -18,35 +20,52 @@ _NAMES = {
     MEMBER: "member members realization ens ensemble ensemble_member ens_member number member_id",
     LEVEL: "lev level levels plev pressure pressure_level isobaricinhpa depth height altitude z",
 }
+_PERIODS = ("step", "lead", "lead_time", "leadtime", "forecast_period", "forecast_hour", "forecast_time", "fhr")
+_DURATION = re.compile(r"(nano|micro|milli)?seconds?|minutes?|hours?|days?|s|min|h|hrs?|d")
+_DATED = re.compile(r"(since|\s(after|from|ref)\s|@)\s*[+-]?\d")
+_VERTICAL = re.compile(r"height|altitude|depth|model_level_number|height_above_\w+|(atmosphere|ocean)_\w+_coordinate")
 
 
 def coordinate_of(dataset: "Dataset", dimension: str) -> Any:
     """The dimension's coordinate variable, or a one-dimensional longitude or latitude along it, or None."""
     along = [variable for variable in dataset.variables.values() if variable.dimensions == (dimension,)]
     named = [variable for variable in along if variable.name == dimension]
-    return next(iter([v for v in along if _role(v, v.name) in (LONGITUDE, LATITUDE) and not named] + named), None)
+    return next(iter([v for v in along if role_of(v, v.name) in (LONGITUDE, LATITUDE) and not named] + named), None)
 
 
-def _role(coordinate: Any, name: str) -> str:
-    units = plain_units(str(getattr(coordinate, "units", "")))
-    standard_name, axis = getattr(coordinate, "standard_name", ""), str(getattr(coordinate, "axis", "")).upper()
-    if str(standard_name).startswith(("grid_", "projection_")):
+def text(variable: Any, attribute: str) -> str:
+    """Empty if it is absent. Fortran pads text with blanks, and C with NULs."""
+    return str(getattr(variable, attribute, "")).strip(" \0\t\n")
+
+
+def is_period(coordinate: Any, name: str) -> bool:
+    """Whether it is the time since a forecast's start."""
+    is_duration = bool(_DURATION.fullmatch(text(coordinate, "units").lower()))
+    return text(coordinate, "standard_name") == "forecast_period" or (is_duration and name.lower() in _PERIODS)
+
+
+def role_of(coordinate: Any, name: str) -> str:
+    units = plain_units(text(coordinate, "units"))
+    standard_name, axis = text(coordinate, "standard_name"), text(coordinate, "axis").upper()
+    if standard_name.startswith("projection_"):
         return OTHER
-    for role, letter, word in ((LONGITUDE, "e", "east"), (LATITUDE, "n", "north")):
-        is_in_degrees = units.replace("degrees", "degree") in (f"degree{letter}", f"degree{word}")
-        if coordinate is not None and (is_in_degrees or standard_name == role or name.lower() in _NAMES[role].split()):
+    for role, ways in ((LONGITUDE, "e|east|w|west"), (LATITUDE, "n|north|south")) if coordinate is not None else ():
+        is_named = standard_name.removeprefix("grid_") == role or name.lower() in _NAMES[role].split()
+        if is_named or re.fullmatch(f"degrees?({ways})", units):
             return role
     if standard_name == "realization" or axis == "E" or name.lower() in _NAMES[MEMBER].split():
         return MEMBER
-    if "since" in units or standard_name in (TIME, "forecast_period") or axis == "T" or TIME in name.lower():
+    is_dated = _DATED.search(text(coordinate, "units").lower()) or standard_name in (TIME, "forecast_reference_time")
+    if is_dated or is_period(coordinate, name) or axis == "T" or TIME in name.lower():
         return TIME
-    is_level = axis == "Z" or hasattr(coordinate, "positive") or units in quantities.PRESSURES
+    is_level = axis == "Z" or units in quantities.PRESSURES or bool(_VERTICAL.fullmatch(standard_name))
+    is_level = is_level or hasattr(coordinate, "positive") or hasattr(coordinate, "formula_terms")
     return LEVEL if is_level or name.lower() in _NAMES[LEVEL].split() else OTHER
 
 
 def dimension_roles(dataset: "Dataset") -> dict[str, str]:
     return {
-        name: _role(coordinate := coordinate_of(dataset, name), getattr(coordinate, "name", name))
+        name: role_of(coordinate := coordinate_of(dataset, name), getattr(coordinate, "name", name))
         for name in dataset.dimensions
     }
 
@@ -55,20 +74,17 @@ def scalar_level(dataset: "Dataset", stored: Any) -> Any:
     """CF gives a single level as a scalar coordinate."""
     listed = (dataset[name] for name in str(getattr(stored, "coordinates", "")).split() if name in dataset.variables)
     return next(
-        (variable for variable in listed if not variable.ndim and _role(variable, variable.name) == LEVEL), None
+        (variable for variable in listed if not variable.ndim and role_of(variable, variable.name) == LEVEL), None
     )
 
 
-def describe_times(coordinate: Any) -> list[str]:
+def describe_times(coordinate: Any, path: Path) -> list[str]:
     """Dates where the units give them, and else the numbers."""
-    import cftime
-
     if coordinate is None or np.dtype(coordinate.dtype).kind not in "fiu":
         return []
     values = read_floats(coordinate)
     try:
-        return [
-            str(date) for date in cftime.num2date(values, coordinate.units, getattr(coordinate, "calendar", "standard"))
-        ]
-    except (AttributeError, ValueError, OverflowError):
-        return [f"time {value:g}" for value in values]
+        times = read_times(coordinate, path) if _DATED.search(text(coordinate, "units").lower()) else [-1] * len(values)
+    except DartError:
+        times = [-1] * len(values)
+    return [f"time {value:g}" if time < 0 else str(to_date(time)) for value, time in zip(values, times, strict=True)]

@@ -1,17 +1,20 @@
 """Files on a latitude-longitude grid. An output is laid out as the input that it comes from."""
 
+import contextlib
 import logging
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dart_py import DartError, FileRole, Floats, StateLayout, read_floats, read_netcdf, read_time, write_time
+from dart_py import DartError, FileRole, Floats, Ints, StateLayout, read_floats, read_netcdf
 from model_interfaces.cf_grid.axes import MEMBER, TIME, coordinate_of
 from model_interfaces.cf_grid.new_files import Blueprint
 from model_interfaces.cf_grid.quantities import plain_units
 from model_interfaces.cf_grid.survey import Survey
+from model_interfaces.cf_grid.times import ValidTimes
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -34,6 +37,8 @@ class CfLayout(StateLayout):
         self._times = [name for name, role in survey.roles.items() if role == TIME and name != self.member_dimension]
         self._blueprint = Blueprint(survey, self.member_dimension, self._times)
         self._has_warned_of_time = False
+        self._known: tuple[Any, dict[tuple[str, ...], Ints]] = (None, {})
+        """The valid times in the file that was last asked about."""
 
     def is_time(self, dimension: str) -> bool:
         return dimension in self._times
@@ -65,45 +70,84 @@ class CfLayout(StateLayout):
         if not np.isnan(state).all():
             super().write(dataset, path, state, role)
 
-    def _time_variable(self, dataset: "Dataset") -> Any:
-        """None if the file has no time, or if its times are the members'."""
-        if self._survey.roles.get(self.member_dimension) == TIME and self.member_dimension in dataset.dimensions:
-            return None
-        along = [coordinate_of(dataset, name) for name in self._times if name in dataset.dimensions]
-        names = (TIME, "valid_time", self.member_dimension * (self._survey.roles.get(self.member_dimension) == TIME))
-        named = (
-            variable
-            for variable in dataset.variables.values()
-            if set(variable.dimensions) <= set(self._times) and variable.ndim < 2
-            if variable.name in names or getattr(variable, "standard_name", "") == TIME
-        )
-        # A forecast's file also has the time at which it started, and the time since.
-        return min(
-            (variable for variable in (*along, *named) if variable is not None),
-            key=lambda v: (v.name != "valid_time", str(getattr(v, "standard_name", "")).startswith("forecast_")),
-            default=None,
-        )
+    def _valid_times(self, dataset: "Dataset", path: Path, names: Sequence[str] = ()) -> list[ValidTimes]:
+        """For each set of time dimensions that the state's variables, or these others, have. The longest is first."""
+        wanted = [variable.name + copy for copy in ("", "_mean", "_sd") for variable in self.variables]
+        stored = (dataset[name] for name in (*wanted, *names) if name in dataset.variables)
+        sets = dict.fromkeys(tuple(name for name in each.dimensions if name in self._times) for each in stored)
+        if not any(sets):  # the fields may leave out a time dimension of one entry
+            sets = {tuple(name for name in self._times if name in dataset.dimensions): None}
+        is_dated = self._survey.roles.get(self.member_dimension) == TIME
+        if is_dated and self.member_dimension in dataset.dimensions:  # its times are the members'
+            return []
+        found = [
+            ValidTimes(dataset, path, each, [self.member_dimension] * is_dated)
+            for each in sets
+            if each or len(sets) < 2
+        ]
+        return sorted(found, key=lambda each: (each.dates is None, -math.prod(each.shape))) if not names else found
+
+    def _all(self, dataset: "Dataset", valid: ValidTimes) -> Ints:
+        if self._known[0] is not dataset:
+            self._known = dataset, {}
+        if valid.dimensions not in (known := self._known[1]) or known[valid.dimensions].shape != valid.shape:
+            known[valid.dimensions] = valid.all()
+        return known[valid.dimensions]
+
+    def times_in(self, dataset: "Dataset", path: Path) -> Sequence[int]:
+        for valid in self._valid_times(dataset, path)[:1]:
+            if valid.dates is not None:
+                return self._all(dataset, valid).ravel().tolist()
+        return ()
+
+    def serve(self, time: int) -> None:
+        super().serve(time)
+        with read_netcdf(path := self._survey.path) as dataset:
+            entries = self._entries(dataset, path)
+            if any(entry >= 0 for entry in entries.values()):
+                self._survey.read_static(dataset, entries)
+
+    def entry(self, dataset: "Dataset", path: Path, dimension: str, record: int = -1) -> int:
+        """Records count through a forecast's starts and periods together."""
+        if record < 0 and (self.time is None or len(dataset.dimensions[dimension]) < 2):
+            return -1
+        for valid in self._valid_times(dataset, path, self._survey.gridded_names):
+            if dimension in valid.dimensions:
+                if record < 0:
+                    with contextlib.suppress(DartError):  # a time that matters has been read already
+                        record = int(np.flatnonzero(self._all(dataset, valid) == self.time).max(initial=-1))
+                axis = valid.dimensions.index(dimension)
+                at = record // max(math.prod(valid.shape[axis + 1 :]), 1)
+                return at % max(valid.shape[axis], 1) if axis and record >= 0 else at
+        return record
+
+    def _entries(self, dataset: "Dataset", path: Path, record: int = -1) -> dict[str, int]:
+        return {name: self.entry(dataset, path, name, record) for name in self._times if name in dataset.dimensions}
 
     def read_time(self, dataset: "Dataset", path: Path) -> int | None:
-        variable = self._time_variable(dataset)
-        return None if variable is None else read_time(variable, path, record=self.record)
+        entries = self._entries(dataset, path, self.record)
+        sets = self._valid_times(dataset, path)
+        time = sets[0].read(entries) if sets else None
+        for other in sets[1:]:
+            if math.prod(other.shape) > 1 and other.dates is not None and other.read(entries) != time:
+                raise DartError(f"{path}: the fields along {other.dimensions[0]} lack the time that the others are at.")
+        return time
 
     def write_time(self, dataset: "Dataset", path: Path, time: int, record: int = -1) -> None:
         """A time that the file's units or calendar cannot express is left as it is, with a warning."""
-        if (variable := self._time_variable(dataset)) is None:
-            return
-        bounds = dataset.variables.get(str(getattr(variable, "bounds", "")))
-        last = (-1,) * variable.ndim
-        offsets = bounds[last] - variable[last] if bounds is not None and bounds.size else None
-        try:
-            write_time(variable, path, time, record=record)
-        except DartError:
-            if not self._has_warned_of_time:
-                log.warning(f"The units or calendar of {variable.name} cannot express the analysis's time: it is kept.")
-            self._has_warned_of_time = True
-            return
-        if bounds is not None and offsets is not None:
-            bounds[last] = variable[last] + offsets
+        entries = self._entries(dataset, path, record)
+        for valid in self._valid_times(dataset, path)[:1]:
+            with contextlib.suppress(DartError, IndexError):
+                if valid.read(entries) == time:
+                    return
+            try:
+                valid.write(entries, time)
+            except DartError:
+                if not self._has_warned_of_time:
+                    name = valid.dates.name
+                    log.warning(f"The units or calendar of {name} cannot express the analysis's time: it is kept.")
+                self._has_warned_of_time = True
+        self._known = None, {}
 
     def create(self, dataset: "Dataset", role: FileRole) -> None:
         is_member = not role.copy_name
@@ -116,7 +160,7 @@ class CfLayout(StateLayout):
             # One member keeps its own entry of each variable along the member dimension; a mean has none.
             records = self._records(template)
             record = records[min(role.member, len(records) - 1)] if is_member else None
-            self._blueprint.copy_structure(template, dataset, record, is_member)
+            self._blueprint.copy_structure(template, dataset, self._entries(template, source), record, is_member)
             for variable in self.variables:
                 self._blueprint.define_like(template[variable.name], dataset, variable.name, role, with_members=False)
 
@@ -128,7 +172,8 @@ class CfLayout(StateLayout):
         with read_netcdf(self._survey.path) as template:
             records = list(self._records(template)[:members])
             is_aligned = bool(members) and len(records) == members and self.member_dimension in template.dimensions
-            self._blueprint.copy_structure(template, dataset, records if is_aligned else None, is_aligned)
+            entries = self._entries(template, self._survey.path)
+            self._blueprint.copy_structure(template, dataset, entries, records if is_aligned else None, is_aligned)
             if members and not is_aligned:
                 dataset.createDimension(self.member_dimension, members)
             for variable in self.variables:
@@ -151,6 +196,7 @@ class CfLayout(StateLayout):
                 f"{path}: the state has no time dimension to hold several analyses. Write the output stage only; "
                 "or, as the smoother needs, give the input files one."
             )
+        dataset.set_auto_maskandscale(False)
         for index, time in enumerate(times):
             self.write_time(dataset, path, time, first + index)
             for role, block in blocks.items():
@@ -159,8 +205,8 @@ class CfLayout(StateLayout):
 
     def update_series(self, dataset: "Dataset", path: Path, time: int, blocks: Mapping[FileRole, Floats]) -> None:
         """The entries that were not members stay as they are."""
-        self.write_time(dataset, path, time)
         dataset.set_auto_maskandscale(False)
+        self.write_time(dataset, path, time)
         for role, block in blocks.items():
             for variable, values in self.fields(block, role):
                 name = role.series_name(variable)

@@ -1,20 +1,34 @@
 """A rectilinear grid of longitudes and latitudes, in whatever order and range a file has them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dart_py import Bools, Floats, Ints
+from model_interfaces.rotated_pole import bearing_of_pole, tilted
 from model_interfaces.stencils import Stencil, bilinear
 
 # Degrees. Coordinates in single precision, and the trip through radians, leave this much doubt.
 _SLACK = 1e-4
 
 
+class Pole(NamedTuple):
+    """Where a rotated grid has its north pole, in degrees."""
+
+    longitude: float
+    latitude: float
+    true_pole: float = 0.0
+    """The grid's longitude of the Earth's north pole."""
+
+
 class Horizontal:
     """A field's points run along the longitudes fastest."""
 
-    def __init__(self, longitudes: Floats, latitudes: Floats) -> None:
-        """In degrees. Raises ValueError if they are no such grid."""
-        self.longitudes, self.latitudes = longitudes, latitudes
+    def __init__(
+        self, longitudes: Floats, latitudes: Floats, pole: Pole | None = None, signs: tuple[int, int] = (1, 1)
+    ) -> None:
+        """In degrees. `signs` are -1 for axes that counted west or south. Raises ValueError if it is no such grid."""
+        self.longitudes, self.latitudes, self.pole, self.signs = longitudes, latitudes, pole, signs
         unwrapped = _unwrapped(longitudes)
         in_order = longitudes if (np.diff(longitudes) > 0).all() else unwrapped
         for name, values, limit in (("longitudes", in_order, 720), ("latitudes", latitudes, 90 + _SLACK)):
@@ -34,11 +48,31 @@ class Horizontal:
     def points(self) -> Floats:
         """Longitude and latitude of each point, in radians."""
         latitudes, longitudes = np.meshgrid(self.latitudes.clip(-90, 90), self.longitudes % 360, indexing="ij")
+        if pole := self.pole:
+            longitudes, latitudes = tilted(longitudes - pole.true_pole, latitudes, 90 - pole.latitude)
+            longitudes = (longitudes + pole.longitude + 180) % 360
         return np.radians(np.column_stack([longitudes.ravel(), latitudes.ravel()]))
+
+    def turn(self, locations: Floats) -> Floats:
+        """Radians clockwise from true north to the grid's."""
+        longitudes, latitudes = np.degrees(locations[:, :2]).T
+        return bearing_of_pole(longitudes, latitudes, self.pole[:2] if self.pole else (0, 90))
+
+    def is_like(self, other: "Horizontal") -> bool:
+        pairs = (self.longitudes, other.longitudes), (self.latitudes, other.latitudes)
+        return self.pole == other.pole and all(a.shape == b.shape and np.allclose(a, b, atol=_SLACK) for a, b in pairs)
+
+    def __str__(self) -> str:
+        east, north = (f"{len(a)} from {a[0]:g} to {a[-1]:g}" for a in (self.longitudes, self.latitudes))
+        rotated = f", about a pole at {self.pole.longitude:g} E, {self.pole.latitude:g} N" if self.pole else ""
+        return f"longitudes: {east} E{', global' * self._is_global}; latitudes: {north} N{rotated}"
 
     def stencil(self, locations: Floats, *, is_vector: bool = False) -> tuple[Stencil, Bools]:
         """The stencil, and which locations are on the grid. A global grid without pole rows reaches the poles."""
         longitudes, latitudes = np.degrees(locations[:, :2]).T
+        if rotated := self.pole:
+            longitudes, latitudes = tilted(longitudes - rotated.longitude - 180, latitudes, rotated.latitude - 90)
+            longitudes = longitudes + rotated.true_pole
         columns, across, inside = self._along_row(longitudes)
         rows, up, between_rows = _bracket(self._north, self._rows, latitudes)
         stencil = bilinear(rows, columns, up, across, len(self.longitudes))

@@ -67,8 +67,13 @@ _KNOWN = {
     "QTY_SEA_SURFACE_ANOMALY": (LENGTHS, "sea_surface_height_above_mean_sea_level sea_surface_height_above_sea_level"),
 }
 _BY_STANDARD_NAME = {name: quantity for quantity, (_, names) in _KNOWN.items() for name in names.split()}
-_BY_STANDARD_NAME |= {"x_wind": U, "y_wind": V}  # on these grids x is east
-_BY_STANDARD_NAME |= {"sea_water_x_velocity": VECTOR_COMPONENTS[2], "sea_water_y_velocity": VECTOR_COMPONENTS[3]}
+ALONG_GRID = {
+    **dict.fromkeys(["x_wind", "grid_eastward_wind"], U),
+    **dict.fromkeys(["y_wind", "grid_northward_wind"], V),
+    **dict.fromkeys(["sea_water_x_velocity", "x_sea_water_velocity"], VECTOR_COMPONENTS[2]),
+    **dict.fromkeys(["sea_water_y_velocity", "y_sea_water_velocity"], VECTOR_COMPONENTS[3]),
+}
+_BY_STANDARD_NAME |= ALONG_GRID
 QUANTITIES = tuple(_KNOWN)
 
 

@@ -18,6 +18,7 @@ class CfGridSettings(NamelistGroup, name="model_nml"):
     vert_localization_coord: int = key(
         0, "0 that of the levels, 2 pressure, 3 height or depth, 4 scale height.", choices=(0, 2, 3, 4)
     )
+    sfc_elev_max_diff: float = key(500.0, "Fail surface reports this many metres off the terrain. If negative, none.")
     template_files: tuple[str, ...] = key((), "One file a domain that gives its grid. By default, the first input.")
 
     @property

@@ -1,14 +1,14 @@
 """The fields of a netCDF file: their quantities, grids, levels and units."""
 
 import logging
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dart_py import DartError, Floats, StateVariable, Vertical, read_floats
-from model_interfaces.cf_grid import quantities
+from model_interfaces.cf_grid import labels, quantities
 from model_interfaces.cf_grid.axes import (
     LATITUDE,
     LEVEL,
@@ -20,9 +20,14 @@ from model_interfaces.cf_grid.axes import (
     describe_times,
     dimension_roles,
     scalar_level,
+    text,
 )
+from model_interfaces.cf_grid.fields import NEAR_SURFACE, SURFACE, Field, Levels
+from model_interfaces.cf_grid.formulas import MOVING_TERMS, terms_of
+from model_interfaces.cf_grid.grid_mapping import read_horizontal
 from model_interfaces.cf_grid.horizontal import Horizontal
-from model_interfaces.cf_grid.quantities import Conversion, plain_units
+from model_interfaces.cf_grid.levels import numbered, read_levels
+from model_interfaces.cf_grid.quantities import Conversion
 from model_interfaces.cf_grid.settings import CfGridSettings
 
 if TYPE_CHECKING:
@@ -30,32 +35,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(f"dart_py.{__name__}")
 
-NEAR_SURFACE = 20.0
-"""Metres. A field on one level no further than this from the surface is a surface field."""
 _SURELY_KELVIN = 150.0
-
-
-class Levels(NamedTuple):
-    coordinate: Vertical
-    """SURFACE for a field without levels; LEVEL where their values mean nothing to us."""
-    values: Floats
-    """In Pa or m, in the file's order."""
-    is_depth: bool = False
-
-
-SURFACE = Levels(Vertical.SURFACE, np.zeros(1))
-
-
-@dataclass(eq=False)
-class Field:
-    """A variable on the grid. Its values are (levels, points)."""
-
-    variable: StateVariable
-    horizontal: Horizontal
-    levels: Levels
-    conversion: Conversion
-    static: Floats | None = None
-    """Its values, if all members share them. Then it is not in the state."""
+_TERRAIN_RANGE = (-500.0, 9000.0)  # m
 
 
 class Survey:
@@ -72,11 +53,19 @@ class Survey:
                 "units (degrees_east, degrees_north), their standard_name, or the names lon and lat."
             )
         self.gridded_names = [variable.name for variable in gridded]
-        labels = settings.quantities or {v.name: str(v.standard_name) for v in gridded if _is_described_field(v)}
-        chosen = [dataset[name] for name in labels if name in self.gridded_names]
+        given = settings.quantities or labels.default_labels(gridded, path)
+        chosen = [dataset[name] for name in given if name in self.gridded_names]
         self.member_dimension = self._find_member_dimension(dataset, chosen) if holds_members else None
-        self._grids: dict[tuple[str, str], Horizontal] = {}
-        self.fields = [self._field(dataset, variable, labels[variable.name]) for variable in chosen]
+        self._grids: dict[tuple[str, ...], Horizontal] = {}
+        self._known_levels: dict[str, Levels] = {}
+        self.fields = [self._field(dataset, variable, given[variable.name]) for variable in chosen]
+        self.outside: list[Field] = []
+        """Fields that all members share, and that no observation is compared with."""
+        for field in list(self.fields):
+            if formula := field.levels.formula:
+                field.terms = {term: self._term(dataset, term, name) for term, name in formula.fields.items()}
+        self.terrain = self._find_terrain(dataset, gridded)
+        chosen = [dataset[field.variable.name] for field in self.fields]
         self.coordinates = {
             name: read_floats(coordinate)
             for field in self.fields
@@ -88,7 +77,69 @@ class Survey:
         self.units = {variable.name: str(getattr(variable, "units", "")) for variable in chosen}
         """As the file has them."""
         is_dated = self.roles.get(self.member_dimension or "") == TIME
-        self.member_times = describe_times(coordinate_of(dataset, self.member_dimension or "")) if is_dated else []
+        self.member_times = (
+            describe_times(coordinate_of(dataset, self.member_dimension or ""), path) if is_dated else []
+        )
+
+    def is_like(self, other: "Survey") -> bool:
+        """Whether it has the same fields at the same places, as another member does."""
+        return len(self.fields) == len(other.fields) and all(
+            ours.variable == theirs.variable
+            and ours.horizontal.is_like(theirs.horizontal)
+            and np.allclose(ours.levels.values, theirs.levels.values)
+            for ours, theirs in zip(self.fields, other.fields, strict=True)
+        )
+
+    def read_static(self, dataset: "Dataset", entries: Mapping[str, int]) -> None:
+        """Again, at these entries of the time dimensions."""
+        for field in (*self.fields, *self.outside):
+            if field.static is not None:
+                values = _one_state(dataset[field.variable.name], list(field.variable.dimensions), entries)
+                field.static = values.reshape(field.static.shape)
+
+    def _term(self, dataset: "Dataset", term: str, name: str) -> Field:
+        """A formula's field. One that moves is the state's, which the default state then takes in."""
+        stored, moves = dataset[name], term in MOVING_TERMS
+        for field in (*self.fields * moves, *self.outside):
+            if field.variable.name == name:
+                return field
+        field = self._field(dataset, stored, MOVING_TERMS.get(term, quantities.ELEVATION), is_observed=False)
+        if moves and not self._settings.quantities:
+            self.fields.append(field)
+            return field
+        if moves and field.static is None:
+            log.warning(
+                f"{name} is not in the state, so every member's levels are placed by the {name} of {self.path}."
+            )
+        return self._shared(stored, field)
+
+    def _shared(self, stored: Any, field: Field) -> Field:
+        field.static = _one_state(stored, list(field.variable.dimensions)).reshape(len(field.levels.values), -1)
+        self.outside.append(field)
+        return field
+
+    def _find_terrain(self, dataset: "Dataset", gridded: list[Any]) -> Field | None:
+        """In or out of the state. ERA5 gives it as a geopotential without levels."""
+        listed = {field.variable.name: field.variable.quantity for field in self.fields}
+        of_terms = [f.terms["orog"].variable.name for f in self.fields if f.terms and "orog" in f.terms]
+        for wanted in (quantities.ELEVATION, quantities.HEIGHT):
+            for stored in (each for each in gridded if not labels.statistic_of(each)):
+                quantity = listed.get(stored.name) or quantities.quantity_of(labels.standard_name_of(stored))
+                roles = {self.roles[name] for name in stored.dimensions}
+                has_level = LEVEL in roles or scalar_level(dataset, stored) is not None
+                if (quantity != wanted and stored.name not in of_terms) or (has_level and wanted == quantities.HEIGHT):
+                    continue
+                try:
+                    field = self._field(dataset, stored, quantities.ELEVATION, is_observed=False)
+                except DartError:  # it is not in the state, or that would have said so
+                    continue
+                metres = _one_state(stored, list(field.variable.dimensions)) * field.conversion.factor
+                low, high = np.nanmin(metres, initial=np.inf), np.nanmax(metres, initial=-np.inf)
+                # A pressure level whose coordinate was dropped is high everywhere, and smooth.
+                is_ground = _TERRAIN_RANGE[0] < low < max(high / 2, 1000) and high < _TERRAIN_RANGE[1]
+                if field.levels.coordinate == Vertical.SURFACE and (wanted == quantities.ELEVATION or is_ground):
+                    return self._shared(stored, field)
+        return None
 
     def _find_member_dimension(self, dataset: "Dataset", variables: list[Any]) -> str | None:
         if name := self._settings.member_dimension:
@@ -98,14 +149,18 @@ class Survey:
         used = [name for name in dataset.dimensions if any(name in variable.dimensions for variable in variables)]
         for role in (MEMBER, OTHER, TIME):
             found = [name for name in used if self.roles[name] == role and len(dataset.dimensions[name]) > 1]
+            if "expver" in found:
+                raise DartError(f"{self.path}: expver sets ERA5 apart from ERA5T. Merge the two, or keep one.")
             if len(found) > 1:
                 raise DartError(f"{self.path}: the members may lie along {' or '.join(found)}. Set member_dimension.")
             if found:
-                log.info(f"{self.path}: the members lie along {found[0]}.")
+                log.info(
+                    f"{self.path}: the members lie along {found[0]}, which has {len(dataset.dimensions[found[0]])}."
+                )
                 return found[0]
         return None
 
-    def _field(self, dataset: "Dataset", stored: Any, label: str) -> Field:
+    def _field(self, dataset: "Dataset", stored: Any, label: str, *, is_observed: bool = True) -> Field:
         by_role: dict[str, str] = {}
         for name, size in zip(stored.dimensions, stored.shape, strict=True):
             role = self.roles[name]
@@ -120,58 +175,61 @@ class Survey:
         dimensions = {name: len(dataset.dimensions[name]) for name in order}
         quantity = quantities.quantity_of(label)
         units = self._settings.units.get(stored.name, str(getattr(stored, "units", "")))
-        if "sea_water_potential" in label or "conservative" in label:
+        if is_observed and ("sea_water_potential" in label or "conservative" in label):
             log.warning(f"{self.path}: {stored.name} is compared with observations as it is, not made in situ.")
+        if is_observed and quantity in quantities.QUANTITIES and (statistic := labels.statistic_of(stored)):
+            log.warning(f"{self.path}: {stored.name} is a {statistic}, but is compared with observations as it is.")
         variable = StateVariable(stored.name, quantity, dimensions, units)
-        horizontal = self._horizontal(dataset, by_role[LONGITUDE], by_role[LATITUDE])
+        horizontal = self._horizontal(dataset, stored, by_role[LONGITUDE], by_role[LATITUDE])
         sample = _one_state(stored, order)
         field = Field(
             variable, horizontal, self._levels(dataset, stored, by_role.get(LEVEL)), self._conversion(variable, sample)
         )
+        if quantity in quantities.VECTOR_COMPONENTS:
+            self._orient(
+                field, label.lower() if not label.upper().startswith("QTY_") else text(stored, "standard_name")
+            )
         if self.member_dimension and self.member_dimension not in stored.dimensions:
             field.static = sample.reshape(len(field.levels.values), -1)
         return field
 
-    def _horizontal(self, dataset: "Dataset", *names: str) -> Horizontal:
-        if (pair := (names[0], names[1])) not in self._grids:
+    def _orient(self, field: Field, standard_name: str) -> None:
+        """CF's x and y components are positive as the file's coordinates rise."""
+        horizontal, quantity = field.horizontal, field.variable.quantity
+        if standard_name in quantities.ALONG_GRID:
+            sign = horizontal.signs[quantities.VECTOR_COMPONENTS.index(quantity) % 2]
+            field.conversion, field.along_grid = Conversion(sign * field.conversion.factor), bool(horizontal.pole)
+        elif horizontal.pole and quantities.quantity_of(standard_name) != quantity:
+            raise DartError(
+                f"{self.path}: on a rotated grid, {field.variable.name} may be along the grid or the Earth's axes. "
+                "List it in state_variables with a standard name, such as x_wind or eastward_wind."
+            )
+
+    def _horizontal(self, dataset: "Dataset", stored: Any, *names: str) -> Horizontal:
+        if (key := (*names, text(stored, "grid_mapping"), text(stored, "coordinates"))) not in self._grids:
+            east, north = (coordinate_of(dataset, name) for name in names)
             try:
-                self._grids[pair] = Horizontal(*(read_floats(coordinate_of(dataset, name)) for name in names))
+                self._grids[key] = read_horizontal(dataset, stored, east, north, self._settings.units)
             except ValueError as problem:
                 raise DartError(f"{self.path}: {problem}.") from problem
-        return self._grids[pair]
+        return self._grids[key]
 
     def _levels(self, dataset: "Dataset", stored: Any, dimension: str | None) -> Levels:
         if dimension is None:
             if (coordinate := scalar_level(dataset, stored)) is None:
-                return SURFACE
-        elif (coordinate := coordinate_of(dataset, dimension)) is None:
-            return _numbered(len(dataset.dimensions[dimension]))
-        values = np.atleast_1d(read_floats(coordinate))
-        units = plain_units(self._settings.units.get(coordinate.name, str(getattr(coordinate, "units", ""))))
-        steps = np.diff(values)
-        if not np.isfinite(values).all() or not ((steps > 0).all() or (steps < 0).all()):
-            raise DartError(f"{self.path}: the levels in {coordinate.name} must all rise or all fall.")
-        # Hybrid and sigma coordinates have nominal pressures or heights, which are not those of their points.
-        is_parametric = (
-            hasattr(coordinate, "formula_terms") or "hybrid" in str(getattr(coordinate, "long_name", "")).lower()
-        )
-        if units in quantities.PRESSURES and not is_parametric and values.min() > 0:
-            return Levels(Vertical.PRESSURE, values * quantities.PRESSURES[units].factor)
-        if units not in quantities.LENGTHS or is_parametric:
-            if len(values) > 1:
-                log.warning(
-                    f"{self.path}: {coordinate.name} is not a plain pressure, height or depth, so only its level "
-                    "numbers are used. If it lacks units, give them in variable_units."
-                )
-            return _numbered(len(values))
-        values = values * quantities.LENGTHS[units].factor
-        if len(values) == 1 and abs(values[0]) <= NEAR_SURFACE:
-            return SURFACE
-        described = (
-            f"{coordinate.name} {getattr(coordinate, 'standard_name', '')} {getattr(coordinate, 'positive', '')}"
-        )
-        is_depth = "depth" in described.lower() or "down" in described.lower() or values.max() <= 0
-        return Levels(Vertical.HEIGHT, np.abs(values) if is_depth else values, is_depth)
+                height = labels.height_in_name(stored)
+                aloft = Levels(Vertical.HEIGHT, np.array([height]), above_ground=True)
+                return aloft if height > NEAR_SURFACE else SURFACE
+        else:
+            # The formula may be that of an auxiliary coordinate, as in the Met Office's files.
+            listed = (dataset.variables.get(name) for name in text(stored, "coordinates").split())
+            parametric = (v for v in listed if v is not None and v.dimensions == (dimension,) and terms_of(v))
+            if (coordinate := next(parametric, coordinate_of(dataset, dimension))) is None:
+                return numbered(len(dataset.dimensions[dimension]))
+        if coordinate.name not in self._known_levels:
+            levels = read_levels(dataset, self.path, coordinate, self._settings.units, self.gridded_names)
+            self._known_levels[coordinate.name] = levels
+        return self._known_levels[coordinate.name]
 
     def _conversion(self, variable: StateVariable, sample: Floats) -> Conversion:
         conversion = quantities.conversion_to_dart(variable.quantity, variable.units)
@@ -187,20 +245,10 @@ class Survey:
         return Conversion() if variable.quantity == quantities.WATER_TEMPERATURE else conversion
 
 
-def _is_described_field(variable: Any) -> bool:
-    is_real = np.dtype(variable.dtype).kind == "f" or hasattr(variable, "scale_factor")
-    words = str(getattr(variable, "standard_name", "")).split()
-    return is_real and len(words) == 1 and words != ["unknown"]
-
-
-def _numbered(count: int) -> Levels:
-    return Levels(Vertical.LEVEL, np.arange(1.0, count + 1)) if count > 1 else SURFACE
-
-
-def _one_state(stored: Any, order: list[str]) -> Floats:
-    """The variable's last entry along each other dimension, with its axes in `order`."""
+def _one_state(stored: Any, order: list[str], entries: Mapping[str, int] | None = None) -> Floats:
+    """The variable at these entries, or else the last, along each other dimension; with its axes in `order`."""
     if not stored.size:
         return np.empty(0)
-    values = read_floats(stored, tuple(slice(None) if name in order else -1 for name in stored.dimensions))
+    index = tuple(slice(None) if name in order else (entries or {}).get(name, -1) for name in stored.dimensions)
     kept = [name for name in stored.dimensions if name in order]
-    return values.transpose([kept.index(name) for name in order])
+    return read_floats(stored, index).transpose([kept.index(name) for name in order])

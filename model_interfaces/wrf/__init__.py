@@ -1,6 +1,7 @@
 """The Weather Research and Forecasting model, as DART's interface to it has it. WRF itself runs outside Python."""
 
 import logging
+import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -23,6 +24,7 @@ from dart_py import (
     share,
     sphere_geometry,
 )
+from model_interfaces.surface_forms import TerrainCheck
 from model_interfaces.traced_model import TracedModel
 from model_interfaces.wrf import interpolation, vertical
 from model_interfaces.wrf.atmosphere import Atmosphere
@@ -39,6 +41,8 @@ log = logging.getLogger(f"dart_py.{__name__}")
 
 _NOISE = float(np.float32(0.005))  # DART has it in single precision
 _ELEMENTS_AT_ONCE = 2**14
+# Metres between a station and the terrain, where the namelist has no sfc_elev_max_diff.
+_AS_IN_DART, _FAR_OFF = 150.0, 1000.0
 
 
 class Wrf(TracedModel):
@@ -60,6 +64,11 @@ class Wrf(TracedModel):
         self.grids = [Domain(self._template(n), n, settings) for n in range(1, settings.num_domains + 1)]
         self.variables = [variable for grid in self.grids for variable in grid.variables]
         self._note_idle_entries()
+        is_chosen = "sfc_elev_max_diff" in namelist.keys_given("model_nml")
+        self._terrain_check = None if is_chosen else TerrainCheck(_FAR_OFF)
+        self.uncorrected_elevation_difference = math.inf if is_chosen else _AS_IN_DART
+        if is_chosen:
+            self.most_elevation_difference = math.inf
         self.geometry = sphere_geometry(namelist, Vertical(settings.vert_localization_coord))
         self._vertical = self.geometry.vertical
         step = max(int(self.grids[0].attribute("DT") + 0.5), 1)
@@ -152,7 +161,24 @@ class Wrf(TracedModel):
                         values[at][member, places.rows], status[at, member, places.rows] = found
 
         share(for_members, len(ensemble), 100 * status.size)
+        for quantity, codes in zip(quantities, status, strict=True):
+            if check := self._terrain_check:
+                far = check.fails(quantity, locations, self.terrain, codes.max(axis=0, initial=0) == 0)
+                codes[:, far] = interpolation.BAD_VERTICAL
         return list(map(Expected, values, status))
+
+    def terrain(self, locations: Floats) -> Floats:
+        heights = np.full(len(locations), np.nan)
+        for places in place(self.grids, locations):
+            if "HGT" in places.domain.static:
+                heights[places.rows] = places.mass.of(places.domain.base("HGT"))
+        return heights
+
+    def describe_grid(self, variable: StateVariable) -> str:
+        grid = next(grid for grid, each, _ in self._parts() if each is variable)
+        east, north = (f"{each.min():.2f} to {each.max():.2f}" for each in grid.coordinates[""])
+        levels = f"{grid.nz} {'hybrid' if grid.is_hybrid else 'eta'} levels"
+        return f"MAP_PROJ {grid.attribute('MAP_PROJ'):g}, {east} E, {north} N; {levels}; as in {grid.path.name}"
 
     def grid_north(self, locations: Floats) -> Floats:
         return self.grids[0].projection.turn(*np.degrees(locations[:, :2]).T)

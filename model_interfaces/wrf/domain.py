@@ -201,5 +201,5 @@ def is_on_interfaces(variable: StateVariable) -> bool:
     return Z + STAGGERED in variable.dimensions
 
 
-def last_record(variable: Any) -> Floats:
-    return read_floats(variable, -1 if variable.dimensions[:1] == ("Time",) else ...)
+def last_record(variable: Any, record: int = -1) -> Floats:
+    return read_floats(variable, record if variable.dimensions[:1] == ("Time",) else ...)

@@ -1,12 +1,23 @@
 """WRF's state files, and those that DART makes for it."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dart_py import DartError, FileRole, Floats, StateLayout, StateVariable, read_time, write_time
+from dart_py import (
+    DartError,
+    FileRole,
+    Floats,
+    StateLayout,
+    StateVariable,
+    read_floats,
+    read_time,
+    read_times,
+    write_time,
+)
 from model_interfaces.wrf.atmosphere import BASE_THETA, moistening
 from model_interfaces.wrf.domain import STAGGERED, Domain, X, Y, Z, last_record
 from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings, names_of
@@ -14,8 +25,13 @@ from model_interfaces.wrf.settings import THETA_NAMES, WrfSettings, names_of
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
+log = logging.getLogger(f"dart_py.{__name__}")
+
 _DATE_LENGTH = 19
 _SAME_PLACE = 1e-3  # degrees
+# What places the levels, and what gives the ground; with the difference that is more than rounding.
+_LEVELS = dict.fromkeys(["ZNW", "ZNU", "DNW"], 1e-5) | {"C1H": 1e-3, "C2H": 50.0, "P_TOP": 0.5}
+_GROUND = {"HGT": 1.0, "MUB": 10.0, "PHB": 10.0}
 _SCALARS = ("DX", "DY", "TRUELAT1", "TRUELAT2", "STAND_LON", "CEN_LAT", "CEN_LON", "MAP_PROJ")
 _STATIC_DIMENSIONS = {
     **dict.fromkeys(["DN", "ZNU", "DNW", "C1H", "C2H"], (Z,)),
@@ -33,6 +49,7 @@ class WrfLayout(StateLayout):
         super().__init__(domain.variables)
         self._domain, self._settings = domain, settings
         self._theta = next((variable for variable in self.variables if variable.name == domain.theta_name), None)
+        self._has_warned_of_ground = False
 
     def verify(self, dataset: "Dataset", path: Path, role: FileRole) -> None:
         for name, wanted in zip(("XLONG", "XLAT"), self._domain.coordinates[""], strict=True):
@@ -40,6 +57,31 @@ class WrfLayout(StateLayout):
                 apart = (last_record(dataset[name]) - wanted + 180) % 360 - 180
                 if np.abs(apart).max() > _SAME_PLACE:
                     raise DartError(f"{path}: its {name} differs from that of {self._domain.path}: it is another grid.")
+
+    def _compare_base_state(self, dataset: "Dataset", path: Path) -> None:
+        """A member's perturbations are about its own base state, but the template's is the one used."""
+        for name, slack in (_LEVELS | _GROUND).items():
+            ours, stored = self._domain.static.get(name), dataset.variables.get(name)
+            if (
+                ours is None
+                or stored is None
+                or not stored.size
+                or stored.shape[stored.ndim - ours.ndim :] != ours.shape
+            ):
+                continue
+            at = (slice(None), 0) if ours.ndim == 3 else (slice(None),) * ours.ndim  # a row is enough, and quick
+            theirs = read_floats(stored, (*(-1,) * (stored.ndim - ours.ndim), *at) or ...)
+            if theirs.any() and (apart := np.nanmax(np.abs(theirs - ours[at]), initial=0)) > slack:
+                facts = f"{path}: its {name} differs by up to {apart:.4g} from that of {self._domain.path}"
+                if name in _LEVELS:
+                    raise DartError(f"{facts}, which gives the levels. Replace that file by a copy of a member.")
+                if not self._has_warned_of_ground:
+                    log.warning(f"{facts}, which gives the terrain and base state of all the members.")
+                self._has_warned_of_ground = True
+
+    def _stored(self, dataset: "Dataset", path: Path, name: str) -> Floats:
+        record = self.entry(dataset, path, "Time") if "Time" in dataset.dimensions else -1
+        return last_record(dataset[name], record).ravel()
 
     def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
         """Where a file has both, THM is the one that WRF starts from, and T may be out of date."""
@@ -59,6 +101,8 @@ class WrfLayout(StateLayout):
 
     def read(self, dataset: "Dataset", path: Path, into: Floats, *, single_file: bool, copy_name: str = "") -> None:
         super().read(dataset, path, into, single_file=single_file, copy_name=copy_name)
+        if not copy_name:
+            self._compare_base_state(dataset, path)
         if self._theta and not copy_name and self._has_moist_theta(dataset):
             theta = into[:, self.slices[self._theta.name]]
             theta[:] = (theta + BASE_THETA) / self._moistening(into, path) - BASE_THETA
@@ -73,8 +117,7 @@ class WrfLayout(StateLayout):
             return
         is_moist, dry = role.is_state and self._has_moist_theta(dataset), None
         if is_moist and theta not in self.written(role):  # the dry one is kept, but the moist must follow the vapour
-            dataset["THM"].set_auto_maskandscale(False)
-            dry = (last_record(dataset["THM"]).ravel() + BASE_THETA) / self._stored_moistening(dataset, path, state)
+            dry = (self._stored(dataset, path, "THM") + BASE_THETA) / self._stored_moistening(dataset, path, state)
         for variable, values in self.fields(state, role):
             names = [name for name in names_of(variable.name) if name in dataset.variables]
             if is_moist and variable is theta:
@@ -91,8 +134,7 @@ class WrfLayout(StateLayout):
         """By the file's own QVAPOR, which may have been clamped, or not copied back."""
         if "QVAPOR" not in dataset.variables:
             return self._moistening(state, path)
-        dataset["QVAPOR"].set_auto_maskandscale(False)
-        return moistening(last_record(dataset["QVAPOR"]).ravel())
+        return moistening(self._stored(dataset, path, "QVAPOR"))
 
     def _require_within_bounds(self, state: Floats, path: Path) -> None:
         for variable in self.variables:
@@ -102,15 +144,23 @@ class WrfLayout(StateLayout):
                     place = self.name_element(self.slices[variable.name].start + element)
                     raise DartError(f"{path}: {place} would be {values[element]:g}, and wrf_state_bounds says 'FAIL'.")
 
+    def times_in(self, dataset: "Dataset", path: Path) -> Sequence[int]:
+        has_times = "Times" in dataset.variables and dataset["Times"].size
+        return read_times(dataset["Times"], path).ravel().tolist() if has_times else ()
+
+    def _record(self, dataset: "Dataset", path: Path, record: int = -1) -> int:
+        dimensions = dataset["Times"].dimensions
+        return self.entry(dataset, path, dimensions[0], record) if len(dimensions) > 1 else record
+
     def read_time(self, dataset: "Dataset", path: Path) -> int | None:
         if "Times" not in dataset.variables or not dataset["Times"].size:
             return super().read_time(dataset, path)
-        return read_time(dataset["Times"], path, record=self.record)
+        return read_time(dataset["Times"], path, record=self._record(dataset, path, self.record))
 
     def write_time(self, dataset: "Dataset", path: Path, time: int) -> None:
         if "Times" not in dataset.variables:
             _define(dataset, "Times", "S1", ("Time", "DateStrLen"), (1, _DATE_LENGTH))
-        write_time(dataset["Times"], path, time)
+        write_time(dataset["Times"], path, time, record=self._record(dataset, path))
 
     def create(self, dataset: "Dataset", role: FileRole) -> None:
         """As DART's: the state, with the grid and the base state beside it."""

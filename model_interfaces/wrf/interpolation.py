@@ -61,7 +61,7 @@ def _one_quantity(
 ) -> tuple[Floats, Ints]:
     heights, codes = locations[:, 2], locations[:, 3]
     at_surface, undefined = codes == Vertical.SURFACE, codes == Vertical.UNDEFINED
-    profile, flat = _profile(places, air, quantity), at_surface | undefined
+    profile, flat = _profile(places, air, quantity), at_surface | undefined | (quantity in SURFACE_FORMS)
     values, misplaced = np.full(len(codes), np.nan, like=air.like), np.zeros(len(codes), dtype=bool)
     if profile and not at_surface.all():
         levels = find_levels()

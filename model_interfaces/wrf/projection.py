@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dart_py import Floats
+from model_interfaces.rotated_pole import bearing_of_pole, tilted
 
 LAMBERT, POLAR_STEREOGRAPHIC, MERCATOR = 1, 2, 3
 LATITUDE_LONGITUDE = 0, 5, 6
@@ -85,29 +86,14 @@ class LatitudeLongitude:
 
     def to_earth(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         across, up = self._west + x * self._dx, np.clip(self._south + y * self._dy, -90, 90)
-        longitudes, latitudes = _tilted(across, up, self._pole[1] - 90)
+        longitudes, latitudes = tilted(across, up, self._pole[1] - 90)
         return (longitudes + self._pole[0] + 180) % 360 - 180, latitudes
 
     def turn(self, longitudes: Floats, latitudes: Floats) -> Floats:
-        """The bearing of the grid's pole."""
-        if self._pole[1] == 90:
-            return np.zeros(np.shape(longitudes))
-        apart, here, there = np.radians(self._pole[0] - longitudes), np.radians(latitudes), math.radians(self._pole[1])
-        north = np.cos(here) * math.sin(there) - np.sin(here) * math.cos(there) * np.cos(apart)
-        return np.arctan2(np.sin(apart) * math.cos(there), north)
+        return bearing_of_pole(longitudes, latitudes, self._pole)
 
     def _rotated(self, longitudes: Floats, latitudes: Floats) -> tuple[Floats, Floats]:
-        return _tilted(longitudes - self._pole[0], latitudes, 90 - self._pole[1])
-
-
-def _tilted(longitudes: Floats, latitudes: Floats, angle: float) -> tuple[Floats, Floats]:
-    """With the sphere turned so that longitude 0 moves north by the angle."""
-    if not angle:
-        return longitudes, latitudes
-    east, north, tilt = np.radians(longitudes), np.radians(latitudes), math.radians(angle)
-    x, y, z = np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)
-    x, z = x * math.cos(tilt) - z * math.sin(tilt), x * math.sin(tilt) + z * math.cos(tilt)
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+        return tilted(longitudes - self._pole[0], latitudes, 90 - self._pole[1])
 
 
 def _lambert_cone(first: float, second: float) -> float:

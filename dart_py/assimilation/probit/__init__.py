@@ -30,6 +30,17 @@ def qceff_choices(namelist: Namelist, section: str) -> dict[str, QceffChoice]:
     return {choice.quantity: choice for choice in choices if choice.section == section}
 
 
+def warn_of_replaced_bounds(choice: QceffChoice, namelist: Namelist) -> None:
+    kind = DISTRIBUTIONS[choice.method]
+    own = choice.bounds if kind is Distribution else kind.own_bounds or choice.bounds
+    if any(np.isfinite(given) and abs(given - fixed) > 1e-300 for given, fixed in zip(choice.bounds, own, strict=True)):
+        clamping = " The table's serve only for clamp_to_bounds." * namelist.read(DartPySettings).clamp_to_bounds
+        log.warning(
+            f"{choice.place}: as in DART, {choice.method} always has the bounds {own[0]:.0f} and {own[1]:.0f}, and not "
+            f"{choice.bounds[0]:g} and {choice.bounds[1]:g}.{clamping} BOUNDED_NORMAL_RH_DISTRIBUTION takes any."
+        )
+
+
 class Transforms:
     """One section of the table."""
 

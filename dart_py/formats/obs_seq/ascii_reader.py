@@ -14,7 +14,17 @@ from dart_py.errors import DartError
 from dart_py.formats.limits import MAX_COLUMNS, MAX_OBSERVATION_BYTES
 from dart_py.formats.obs_seq import ascii_ending as ending
 from dart_py.formats.obs_seq import ascii_scanner as scanner
-from dart_py.formats.obs_seq.contents import DAYS, KIND, SECONDS, TABLE_TITLES, Contents, Header
+from dart_py.formats.obs_seq.contents import (
+    DAYS,
+    KIND,
+    LABEL_LENGTH,
+    NAME_LENGTH,
+    SECONDS,
+    TABLE_TITLES,
+    Contents,
+    Header,
+    as_fortran_reads,
+)
 from dart_py.formats.obs_seq.decimals import powers_of_ten
 from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
 from dart_py.formats.obs_seq.stream import Stream
@@ -119,7 +129,8 @@ def _read_header(text: _Text) -> Header:
     if (types := int(text.match(r"(\d{1,18})", "the number of types")[0])) > MAX_COLUMNS:
         text.fail(text.start, f"a number of types within the limit, {MAX_COLUMNS}")
     for _ in range(types):
-        kind, name = text.match(r"""(-?\d{1,9})\s+['"]?([^\s'"]+)\s*['"]?""", "a kind and its type name")
+        kind, name = text.match(r"""(-?\d{1,9})\s+['"]?([^\s'"]+)\s*['"]?(?:\s.*)?""", "a kind and its type name")
+        name = as_fortran_reads(name, NAME_LENGTH)
         if type_names.setdefault(int(kind), name) != name:
             raise DartError(f"{text.place(text.start)}, header: kind {kind} is given to two types.")
     count = r"\s*(-?\d{1,18})\s*"
@@ -131,6 +142,7 @@ def _read_header(text: _Text) -> Header:
         text.fail(text.start, "a number of observations that is not negative")
     place = text.place(text.start)
     names = [text.line("the name of a copy or QC value", may_be_blank=True) for _ in range(copies + flags)]
+    names = [as_fortran_reads(name, LABEL_LENGTH) for name in names]
     first = text.match(f"first:{count}last:{count}", f"'first: N last: N' after {copies + flags} names")[0]
     return Header(type_names, tuple(names[:copies]), tuple(names[copies:]), size, int(first), place)
 

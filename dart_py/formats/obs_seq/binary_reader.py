@@ -12,7 +12,16 @@ from dart_py.errors import DartError
 from dart_py.formats.limits import MAX_COLUMNS, MAX_METADATA_RECORDS
 from dart_py.formats.obs_seq import binary_scanner as scanner
 from dart_py.formats.obs_seq.binary_records import TITLE, Shape, announcement, framed
-from dart_py.formats.obs_seq.contents import KIND, SECONDS, TABLE_TITLES, Contents, Header
+from dart_py.formats.obs_seq.contents import (
+    KIND,
+    LABEL_LENGTH,
+    NAME_LENGTH,
+    SECONDS,
+    TABLE_TITLES,
+    Contents,
+    Header,
+    as_fortran_reads,
+)
 from dart_py.formats.obs_seq.locations import LOCATION_FORMATS
 from dart_py.formats.obs_seq.metadata import BinaryMetadata, Encoding
 from dart_py.formats.obs_seq.stream import Stream
@@ -90,7 +99,10 @@ def _read_header(records: _Records) -> Header:
         entry = records.next("a type's name")
         if len(entry) < 5:
             records.fail("expected a kind and its type name")
-        kind, name = struct.unpack_from(records.byte_order + "i", entry)[0], decode(entry[4:]).strip()
+        kind, name = (
+            struct.unpack_from(records.byte_order + "i", entry)[0],
+            as_fortran_reads(decode(entry[4:]), NAME_LENGTH),
+        )
         if type_names.setdefault(kind, name) != name:
             records.fail(f"kind {kind} is given to two types")
     place = records.place(records.position)
@@ -99,7 +111,7 @@ def _read_header(records: _Records) -> Header:
         records.fail(f"it counts {copies} copies and {flags} QC values; the limit is {MAX_COLUMNS} of each")
     if count < 0:
         records.fail(f"it counts {count} observations")
-    names = [decode(records.next("a copy's name")).strip() for _ in range(copies + flags)]
+    names = [as_fortran_reads(decode(records.next("a copy's name")), LABEL_LENGTH) for _ in range(copies + flags)]
     first, _ = records.integers(2, "the first and last observations")
     return Header(type_names, tuple(names[:copies]), tuple(names[copies:]), count, first, place)
 

@@ -171,3 +171,8 @@ def from_sequence(sequence: ObsSequence, rows: slice) -> tuple[Floats, Ints]:
     previous, following = np.where(keys > 1, keys - 1, -1), np.where(keys < len(sequence), keys + 1, -1)
     integers = np.column_stack([previous, following, part.covariance_groups, part.kinds, seconds, days])
     return np.ascontiguousarray(reals, dtype=np.float64), np.ascontiguousarray(integers, dtype=np.int64)
+
+
+def as_fortran_reads(text: str, length: int) -> str:
+    """A name, cut to the length of DART's variable, and without the blanks or the NULs that pad it."""
+    return text.strip(" \t\r\n\0").encode()[:length].decode(errors="ignore").partition("\0")[0].rstrip()

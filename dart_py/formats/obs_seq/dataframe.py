@@ -126,6 +126,7 @@ def _check(sequence: ObsSequence, frame: "DataFrame") -> None:
                 "not degrees."
             )
     observed = [at for at, name in enumerate(sequence.copy_names) if "observation" in name.lower()]
+    observed.sort(key=lambda at: at != sequence.value_column)
     given = sequence.copies[:, observed] != MISSING
     if len(observed) > 1 and (lost := np.count_nonzero(~given[:, 0] & given[:, 1:].any(axis=1))):
         first, *others = (sequence.copy_names[at] for at in observed)

@@ -152,8 +152,9 @@ class ObsSequence:
 
     @property
     def value_column(self) -> int:
-        for index, name in enumerate(self.copy_names):
-            if "observation" in name.lower():
+        """As in DART, the first copy with 'observation' in its name. Only if there is none may its case differ."""
+        for names in (self.copy_names, [name.lower() for name in self.copy_names]):
+            for index in (index for index, name in enumerate(names) if "observation" in name):
                 return index
         raise DartError(
             f"{self.source}: no copy has 'observation' in its name; the copies are {list(self.copy_names)}. "

@@ -64,7 +64,8 @@ def _settings_and_binning(
 ) -> tuple[ObsDiagSettings, Binning]:
     """DART has a program and a group for each kind of location. Here the first sequence decides."""
     spherical = first.location_kind == SPHERE
-    known = keys_of(SphereDiagSettings if spherical else CircleDiagSettings)
+    group = SphereDiagSettings if spherical else CircleDiagSettings
+    known = {*keys_of(group), *group.retired_keys}
     for key in (key for key in namelist.keys_given(ObsDiagSettings.group_name) if key not in known):
         cause = f"this key is for locations {'off' if spherical else 'on'} the sphere, unlike those of {first.source}"
         raise namelist.error(ObsDiagSettings.group_name, key, cause)

@@ -18,6 +18,7 @@ from obs_kinds.readers.table.names import PRESSURE_ROLES, TIME_ROLES, listing, r
 from obs_kinds.readers.table.numbers import Numbers
 from obs_kinds.readers.table.positions import read_positions, read_stations
 from obs_kinds.readers.table.pressures import read_pressures
+from obs_kinds.readers.table.qualifiers import apply_qualifiers
 from obs_kinds.readers.table.times import Times
 from obs_kinds.readers.table.winds import read_directions, read_speeds
 from obs_kinds.readers.tally import Tally
@@ -33,6 +34,7 @@ _OPTIONS_OF = {
 
 def read_table(path: Path, options: TableOptions) -> Conversion:
     table = read_cells(path, "this table", options)
+    apply_qualifiers(table, options)
     tally = Tally(path, table.lines)
     reports, other_lines = _reports(table, tally, options), table.other_lines
     del table  # its texts can take more memory than the observations

@@ -1,5 +1,6 @@
 """A table's columns, as text. Most cells repeat, so each block's distinct texts are kept and parsed once."""
 
+import contextlib
 import csv
 import itertools
 import logging
@@ -17,12 +18,12 @@ from dart_py import DartError, Floats, Ints
 from obs_kinds.readers.lines import blocks, shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.table import units
+from obs_kinds.readers.table.companions import HEMISPHERES, find_companions
 from obs_kinds.readers.table.layout import TITLE_LINES, Layout, find_layout, rows_of
 from obs_kinds.readers.table.names import (
     PRESSURE_ROLES,
     TIME_ROLES,
     assign_roles,
-    hemisphere_column,
     recognize,
     requested_roles,
 )
@@ -33,7 +34,6 @@ _CELLS_AT_ONCE = 200_000
 _NUMERAL = re.compile(r"\W{0,2}\d")
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "summe", "gesamt"}
 _SHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_HEMISPHERES = {"latitude": {"N", "S", "NORTH", "SOUTH"}, "longitude": {"E", "W", "EAST", "WEST"}}
 
 
 @dataclass(eq=False)
@@ -76,7 +76,7 @@ class Table:
     path: Path
     layout: Layout
     columns: dict[str, Column]
-    """By role. The letters of a position's hemispheres, if they stand apart, are 'latitude hemisphere' and so on."""
+    """By role. The letters of a position's hemispheres, if apart, are 'latitude hemisphere'; AM and PM, 'meridiem'."""
     lines: Ints
     other_lines: list[int]
     """Those below the header that are neither rows nor blank."""
@@ -92,15 +92,13 @@ def read_cells(path: Path, what: str, options: TableOptions) -> Table:
     first = list(itertools.islice(lines, TITLE_LINES))
     requested = requested_roles(options.column)
     layout = find_layout(path, [line.removesuffix("\n") for line in first], options, requested)
-    roles = assign_roles(layout.names, requested, f"{path}, line {max(layout.start, 1)}")
+    roles = assign_roles(layout.names, requested, place := f"{path}, line {max(layout.start, 1)}")
     # In a table with times or positions every row has a numeral, so a row with none can only carry the header on.
     has_numerals = any(role in roles for role in (*TIME_ROLES, "latitude"))
     rows = _Rows(path, layout, roles, has_numerals)
     places = {role: index for role, (index, _) in roles.items()}
-    for role in (role for role in _HEMISPHERES if role in roles):
-        index = hemisphere_column(layout.names, role, places[role])
-        if index is not None and index < rows.least_length and index not in places.values():
-            places[f"{role} hemisphere"] = index
+    beside = find_companions(layout.names, _sample(first, layout, rows.least_length), places, options, place)
+    places |= {role: index for role, index in beside.items() if index < rows.least_length}
     texts: dict[str, list[Any]] = {role: [] for role in places}
     codes: dict[str, list[Any]] = {role: [] for role in places}
     counts, numbers = dict.fromkeys(places, 0), []
@@ -125,10 +123,20 @@ def read_cells(path: Path, what: str, options: TableOptions) -> Table:
     for role, index in places.items():
         joined = np.concatenate(texts.pop(role)), np.concatenate(codes.pop(role))
         columns[role] = Column(path, layout.names[index].lstrip("# "), rows.labels.get(role, ""), *joined, all_numbers)
-    for role, letters in _HEMISPHERES.items():
-        if (beside := columns.get(f"{role} hemisphere")) and not _only_letters(beside, letters):
+    for role, letters in HEMISPHERES.items():
+        if (column := columns.get(f"{role} hemisphere")) and not _only_letters(column, letters):
             del columns[f"{role} hemisphere"]
     return Table(path, layout, columns, all_numbers, rows.other_lines)
+
+
+def _sample(lines: list[str], layout: Layout, length: int) -> list[list[str]]:
+    """The first rows that are plainly the table's. With none, one of blanks."""
+    rows = []
+    with contextlib.suppress(csv.Error):  # reading them in earnest reports it
+        for row in rows_of(lines[layout.start :], layout.separator):
+            if len(row) >= length and any(map(_NUMERAL.match, row)) and not row[0].startswith("#"):
+                rows.append(row[:length])
+    return rows or [[""] * length]
 
 
 def _only_letters(column: Column, letters: set[str]) -> bool:

@@ -15,6 +15,7 @@ from obs_kinds.readers.table import units
 from obs_kinds.readers.table.cells import Column, Table, read_cells
 from obs_kinds.readers.table.names import listing
 from obs_kinds.readers.table.numbers import UNREADABLE, Measures, Numbers, plain_text
+from obs_kinds.readers.table.qualifiers import apply_qualifiers
 
 log = logging.getLogger(f"dart_py.{__name__}")
 
@@ -150,6 +151,7 @@ def _from_options(options: TableOptions) -> dict[str, Position]:
 def _from_file(path: Path, options: TableOptions) -> dict[str, Position]:
     own = TableOptions(encoding=options.encoding, missing=options.missing)
     table = read_cells(path, "this table of stations", own)
+    apply_qualifiers(table, own)
     for role in (role for role in ("station", *_LETTERS) if role not in table.columns):
         raise DartError(f"{table.place}: a table of stations needs a column named {role}.")
     names, owners = read_stations(table, own)

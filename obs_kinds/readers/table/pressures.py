@@ -12,7 +12,7 @@ from obs_kinds.readers.tally import Tally
 
 _AT_SEA_LEVEL = 10.0  # metres, or about 1 hPa
 _USUAL_AT_SEA_LEVEL = (94_000.0, 106_000.0)  # Pa: narrow enough that no two units fit one value
-_CODES = (9999, 9999.9, 99999, 999999, 99.99)
+_CODES = (9999, 9999.9, 99999, 99999.9, 999999, 99.99)
 
 
 def read_pressures(

@@ -100,7 +100,7 @@ def test_heap_on_which_the_library_would_hang_is_refused():
 
 def test_garbled_epoch_is_refused():
     write_odd_file(units="hours since 2020-?1-01", calendar="gregorian")
-    with pytest.raises(DartError, match="is no Gregorian date"):
+    with pytest.raises(DartError, match="reference time that is unclear"):
         read_start_time(LAYOUT, FILES, None)
 
 

@@ -185,7 +185,14 @@ def test_the_last_frame_and_the_masks_of_a_forecast_reach_the_outputs(freezing_s
         assert field[0, 0] == 275
 
 
-def test_a_forecast_that_has_lost_a_whole_variable_is_refused(freezing_sea):
-    use_script(freezing_sea, model=TWO_FRAMES + '    end["t"][1] = np.nan\n')
-    with pytest.raises(dart_py.DartError, match="forecast of member 1, every value of t is missing"):
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        ('end["t"][1] = netCDF4.default_fillvals["f8"]', "forecast of member 1, every value of t is missing"),
+        ('end["t"][1, 3, 3] = np.nan', "t in .* is not finite. The run has blown up"),
+    ],
+)
+def test_a_forecast_that_has_lost_a_variable_or_blown_up_is_refused(freezing_sea, damage, cause):
+    use_script(freezing_sea, model=f"{TWO_FRAMES}    {damage}\n")
+    with pytest.raises(dart_py.DartError, match=cause):
         dart_py.run_filter(freezing_sea)
