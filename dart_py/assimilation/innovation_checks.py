@@ -48,14 +48,15 @@ def fault_in(departures: Departures, *, has_spread: bool) -> str | None:
     if (median := float(np.median(sizes))) > _BIASED and count >= _FEW:
         facts = f"{name}: half of its {count} observations are over {median:.0f} standard deviations from their priors."
         return f"{facts} {_worst(departures)} {_cause(departures, sizes > _BIASED) or _general_cause(departures)}"
-    if wild.any():
+    # Errors that are not Gaussian bring one just so far, in a long enough run.
+    if wild.sum() > count / 1000 or (sizes[wild] > 2 * WILD).any():
         facts = f"{name}: {wild.sum()} of {count} observations were assimilated over {WILD:g} standard deviations off."
         cause = _cause(departures, wild) or "They may be gross errors, or be at another place or time than they say."
         return f"{facts} {_worst(departures, used)} {cause} &quality_control_nml outlier_threshold rejects such ones."
     if not used.any():
         return None
-    if has_spread and (departures.spreads <= 1e-10 * np.abs(departures.priors)).all() and departures.innovations.any():
-        return f"{name}: its priors have no spread, so it changes nothing. The members may be copies of one another."
+    if has_spread and (departures.spreads <= 1e-10 * np.abs(departures.priors)).all() and sizes.max() > 1:
+        return f"{name}: its priors have no spread, so it changes nothing. The members agree wherever it is observed."
     if count >= 2 * _MANY and (size := float(np.sqrt(np.mean(sizes[recent] ** 2)))) > _DIVERGED:
         facts = f"{name}: in the later half of its observations, innovations are {size:.1f} times their expected size."
         return f"{facts} {_worst(departures)} {_general_cause(departures)}"

@@ -58,17 +58,18 @@ def _states(setting: Setting) -> Iterator[str]:
         yield f"Domain {number}:"
         for member, path in enumerate(paths, 1):
             yield f"  {path}: {_about_file(layout, path, len(ensemble) if len(paths) == 1 else 0, member)}"
+        last_grid = ""
         for variable in layout.variables:
             part, shape = next(parts), ", ".join(f"{name}={size}" for name, size in variable.dimensions.items())
             held = ~np.isnan(means[part])
             mean, spread = means[part][held], spreads[part][held]
-            yield f"  {variable.name}({shape}): {variable.quantity}, units {variable.units or 'not given'}"
-            if grid := model.describe_grid(variable):
-                yield f"    {grid}"
+            if (grid := model.describe_grid(variable)) != last_grid:
+                yield f"  On the grid with {(last_grid := grid)}:"
+            yield f"    {variable.name}({shape}): {variable.quantity}, units {variable.units or 'not given'}"
             values = (
                 f"mean from {mean.min():.6g} to {mean.max():.6g}, spread {spread.mean():.3g}; " if held.any() else ""
             )
-            yield f"    {values}{np.count_nonzero(~held)} missing{'; not copied back' * (not variable.updated)}"
+            yield f"      {values}{np.count_nonzero(~held)} missing{'; not copied back' * (not variable.updated)}"
 
 
 def _about_file(layout: StateLayout, path: Path, members: int, member: int) -> str:

@@ -154,3 +154,9 @@ def test_types_by_number_follow_the_order_of_the_files(files, number, name, case
     assert "depend on absent.f90, which is not there" in refusal("create_obs_sequence", stdin=answers.format(99))
     command("create_obs_sequence", stdin=answers.format(number))
     assert dart_py.read_obs_seq("set_def.out").types.tolist() == [name]
+
+
+def test_fortran_of_a_user_s_own_is_not_replaced_without_a_word(case, command):
+    set_keys(case(STORM), "preprocess", obs_type_files="'ours.f90'")
+    Path("ours.f90").write_text(OBS_DEF.replace("DRONE_COLUMN", "INSAT3D_TEMPERATURE"))
+    assert "computes INSAT3D_TEMPERATURE with Fortran of its own" in command("filter").stderr

@@ -2,11 +2,13 @@
 
 import dataclasses
 import math
+import re
 
 import numpy as np
 import pytest
 
 import dart_py
+import grid_files
 from dart_py.checks.outcomes import require_adjoint, require_tangent
 from dart_py.diagnostics.type_catalogue import observations_of
 from dart_py.plugins import Registry
@@ -15,7 +17,7 @@ from obs_kinds import sampling
 from obs_kinds.gps import RAY_LAYOUT
 from obs_kinds.weather_radar import BEAM_LAYOUT, microphysics
 from obs_kinds.weather_radar.settings import RadarSettings
-from support import CASES, replace_in, set_keys, variable
+from support import CASES, prior_ensemble, replace_in, set_keys, sphere_obs, variable
 
 CLOUDS = "storm_clouds_unfolding"
 VELOCITY, GPS = "DOPPLER_RADIAL_VELOCITY", "GPSRO_REFRACTIVITY"
@@ -186,3 +188,47 @@ def test_clouds_may_have_the_quantities_that_users_give_them(case, command):
     command("filter")
     wanted = variable(CASES / CLOUDS / "expected" / "output_mean.nc", "QCLOUD")
     np.testing.assert_allclose(variable("output_mean.nc", "QCLOUD"), wanted, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_grid_on_pressure_levels_gives_its_pressure(tmp_path, order):
+    ones, levels = np.ones((len(grid_files.LAT), len(grid_files.LON))), np.array([1000.0, 500, 300])[::order]
+
+    def field(values, name):
+        return ("p", "lat", "lon"), np.multiply.outer(np.broadcast_to(values, 3), ones), {"standard_name": name}
+
+    fields = {
+        "p": (("p",), levels, {"units": "hPa"}),
+        "z": field(8000 * np.log(1000 / levels), "geopotential_height"),
+        "cloud": field(1e-4, "cloud_liquid_water"),
+        "rain": field(0, "rainwater_mixing_ratio"),
+    }
+    pressure = grid_files.sampled(tmp_path, [("PILOT_PRESSURE", 40, 10, 2000, 3, 8e4)], **grid_files.grid(), **fields)
+    assert pressure == pytest.approx([1e5 * np.exp(-2000 / 8000)])
+    model = dart_py.load_model("cf_grid", template_files=["in.nc"])
+    sequence = sphere_obs([("GOES_LWP_PATH", 40, 10, 7e4, 2, 0.5, 1)])
+    sequence.metadata[:] = "100000.0 30000.0\n1"
+    final = dart_py.analyse(model, [model.initial_state()] * 2, sequence).observations
+    assert final.column("DART quality control") == [0 if order == 1 else 4]  # never a path of 0 from the top down
+
+
+def test_precomputed_priors_need_no_metadata():
+    model, sequence = (
+        dart_py.load_model("lorenz_96"),
+        dart_py.ObsSequence.from_arrays("GPSRO_REFRACTIVITY", [0.5], 1, [2]),
+    )
+    sequence.precomputed[0] = np.array([1.0, 2, 6])
+    lists = dict.fromkeys(
+        ["assimilate_these_obs_types", "use_precomputed_fos_these_obs_types"], sequence.types.tolist()
+    )
+    final = dart_py.analyse(model, prior_ensemble(3), sequence, obs_kind=lists).observations
+    assert final.column("prior ensemble mean") == [3]
+
+
+def test_one_operator_s_group_is_no_misspelling_of_another_s(case):
+    folder, name = case(CLOUDS), "GOES_LWP_PATH"
+    text = re.sub(r"&obs_def_(gps|cwp)_nml.*?/", "", (folder / "input.nml").read_text(), flags=re.S)
+    (folder / "input.nml").write_text(text + "&obs_def_gps_nml /\n")
+    sequence = dart_py.read_obs_seq("obs_seq.out")
+    sequence[sequence.types == name].write("obs_seq.out")
+    assert set(dart_py.run_filter(folder).observations.types) == {name}

@@ -55,7 +55,7 @@ def apply_qualifiers(table: Table, options: TableOptions) -> None:
             _unpack_minutes(table, role, column)
         elif role in units.BY_ROLE and options.decimal != "comma":
             _refuse_flags(table, role, column)
-        if role in units.BY_ROLE and units.unit_key(column.label) not in units.BY_ROLE[role]:
+        if role in units.BY_ROLE:
             _refuse_scale(table, role, column)
     if (heights := table.columns.get("elevation")) and units.unit_key(heights.label) not in units.ELEVATIONS:
         in_title = any(re.search(r"\bin (feet|ft)\b|\((feet|ft)\)", note) for note in _notes(table, "elevation"))
@@ -172,7 +172,8 @@ def _unpack_minutes(table: Table, role: str, column: Column) -> None:
 
 
 def _refuse_scale(table: Table, role: str, column: Column) -> None:
-    notes = [_heading(column)] if _SCALED.search(_heading(column)) else []
+    is_unit = units.unit_key(column.label) in units.BY_ROLE[role]
+    notes = [_heading(column)] if _SCALED.search(_heading(column)) and not is_unit else []
     if role not in PRESSURE_ROLES and role != "direction":  # the size of those shows it
         notes += filter(_SCALED_IN_TITLE.search, _notes(table, role))
     if notes and not any(re.search(r"[.,]\d*[1-9]", text) for text in column.distinct()):

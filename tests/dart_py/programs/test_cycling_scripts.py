@@ -101,3 +101,12 @@ def test_a_second_filter_in_the_folder_is_refused(case):
     assert "Another filter is running" in others[0].stderr
     assert not list(folder.glob(".*"))
     assert process("filter", cwd=folder).returncode == 0
+
+
+def test_a_slip_in_the_namelist_releases_the_waiting_script_too(case, refusal):
+    set_keys(case(), "filter", ens_sise=3, **{"async": 4})
+    os.mkfifo("filter_to_model.lock")
+    pipe = os.open("filter_to_model.lock", os.O_RDONLY | os.O_NONBLOCK)
+    assert "ens_sise" in refusal("filter")
+    assert os.read(pipe, 100) == b"failed\n"
+    os.close(pipe)

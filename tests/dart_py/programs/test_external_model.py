@@ -196,3 +196,12 @@ def test_a_forecast_that_has_lost_a_variable_or_blown_up_is_refused(freezing_sea
     use_script(freezing_sea, model=f"{TWO_FRAMES}    {damage}\n")
     with pytest.raises(dart_py.DartError, match=cause):
         dart_py.run_filter(freezing_sea)
+
+
+def test_members_from_a_single_file_start_each_forecast_from_one_frame(freezing_sea):
+    air = (("time", "member", "lat", "lon"), grid_files.random_members(5, 12, count=2)[None], grid_files.AIR)
+    grid_files.write("in.nc", **grid_files.grid(), time=grid_files.TIME, t=air, ice=(("time",), [0.0], {}))
+    keys = {"input_state_files": "'in.nc'", "single_file_in": ".true."}
+    set_keys(freezing_sea, "filter", **keys)
+    dart_py.run_filter(freezing_sea)
+    assert variable("out1.nc", "ice").tolist() == [3]
