@@ -135,7 +135,8 @@ class KindTable:
                 rows = rows[locations[rows, 2] < self._model.terrain(locations[rows]) + _BELOW_LEVELS]
                 locations = locations.copy() if locations is sequence.locations else locations
                 elevations = locations[rows, 2] - above  # 0 where the height is that above the ground
-                locations[rows, 2], locations[rows, 3] = np.where(elevations, elevations, MISSING), Vertical.SURFACE
+                locations[rows, 2] = np.where((elevations == 0) & (above > 0), MISSING, elevations)
+                locations[rows, 3] = Vertical.SURFACE
         return locations
 
     def values_as_read(self, sequence: ObsSequence) -> Floats:

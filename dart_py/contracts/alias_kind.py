@@ -57,7 +57,7 @@ def alias_kind(name: str, original_type: str, original_kind: type[ObsKind]) -> t
         "name": f"alias_{name.lower()}",
         "types": {name: original_kind.types[original_type]},
         "metadata": {name: layout} if layout else {},
-        "heights_above_ground": {name: height} if height else {},
+        "heights_above_ground": {} if height is None else {name: height},
         "original_kind": original_kind,
         "original_type": original_type,
         "example_vertical": original_kind.example_vertical,

@@ -12,7 +12,7 @@ import numpy as np
 
 from dart_py.errors import DartError
 from dart_py.formats.netcdf_damage import require_whole
-from dart_py.formats.packing import HIDDEN_ROUNDING, ROUNDING_ATTRIBUTE, PackingError
+from dart_py.formats.packing import HIDDEN_ROUNDING, PackingError
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -43,24 +43,24 @@ def writing(draft: Path, name: Path, new_format: str | None) -> Iterator["Datase
 
     try:
         with netCDF4.Dataset(draft, "w" if new_format else "a", format=cast(Any, new_format or "NETCDF4")) as dataset:
-            if not _rename_attributes(dataset, ROUNDING_ATTRIBUTE, HIDDEN_ROUNDING):
+            if not _rename_attributes(dataset, HIDDEN_ROUNDING):
                 yield dataset
                 return
         with netCDF4.Dataset(draft, "a") as dataset:
             yield dataset
-            _rename_attributes(dataset, HIDDEN_ROUNDING, ROUNDING_ATTRIBUTE)
+            _rename_attributes(dataset, {new: old for old, new in HIDDEN_ROUNDING.items()})
     except (OSError, RuntimeError, PackingError) as problem:
         is_full = shutil.disk_usage(draft.parent).free < _NO_ROOM  # the library reports that as other faults
         cause = os.strerror(errno.ENOSPC) if is_full else _cause(problem)
         raise DartError(f"{name}: cannot write this output: {cause}.") from problem
 
 
-def _rename_attributes(dataset: "Dataset", old: str, new: str) -> bool:
-    """Whether any variable had it."""
-    owners = [variable for variable in dataset.variables.values() if old in variable.ncattrs()]
-    for variable in owners:
-        variable.renameAttribute(old, new)
-    return bool(owners)
+def _rename_attributes(dataset: "Dataset", names: Mapping[str, str]) -> bool:
+    """Whether any variable had one."""
+    found = [(each, name) for each in dataset.variables.values() for name in each.ncattrs() if name in names]
+    for variable, name in found:
+        variable.renameAttribute(name, names[name])
+    return bool(found)
 
 
 def _cause(problem: Exception) -> str:

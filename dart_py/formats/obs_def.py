@@ -22,12 +22,12 @@ class Declaration(NamedTuple):
 def read_obs_def(path: Path) -> list[Declaration]:
     declarations, is_inside = list[Declaration](), False
     for number, line in enumerate(read_lines(path, "this obs_def file", NAMELIST), 1):
-        if mark := _MARK.match(line):
+        if mark := _MARK.match(line.replace("\xa0", " ")):
             if not (is_inside := mark[1].upper() == "BEGIN"):
                 return declarations
         # A second exclamation mark starts a remark.
         elif is_inside and (text := line.strip().removeprefix("!").partition("!")[0].strip()):
-            if not (found := _DECLARATION.fullmatch(text.upper())):
+            if not (found := _DECLARATION.fullmatch(text.upper().replace("\xa0", " "))):
                 raise DartError(
                     f"{path}, line {number}: expected a line like '! MY_TYPE, QTY_TEMPERATURE, COMMON_CODE', "
                     f"found {line.strip()[:80]!r}."

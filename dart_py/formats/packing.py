@@ -12,8 +12,15 @@ from dart_py.arrays import MISSING, Bools, Floats
 
 _RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 _LIMITS = (("valid_min", -math.inf), ("valid_max", math.inf))
-# The netCDF4 package rounds what is written to a variable with the first, so it has the second name meanwhile.
-ROUNDING_ATTRIBUTE, HIDDEN_ROUNDING = "least_significant_digit", "least_significant_digi_"
+# The libraries round what is written to a variable with one of these, so it goes by another name meanwhile.
+_QUANTIZING = (
+    "BitGroomNumberOfSignificantDigits",
+    "GranularBitRoundNumberOfSignificantDigits",
+    "BitRoundNumberOfSignificantBits",
+)
+HIDDEN_ROUNDING = {
+    name: f"{name[:-1]}_" for name in ("least_significant_digit", *(f"_Quantize{each}" for each in _QUANTIZING))
+}
 
 
 class PackingError(ValueError):
@@ -147,7 +154,7 @@ def refit(variable: Any, values: Floats) -> None:
     """Rid a variable of a field's rounding, range and packing, before it takes these spreads or factors instead."""
     variable.set_auto_maskandscale(False)
     others = read_floats(variable) if is_packed(variable) and variable.size > values.size else np.empty(0)
-    _drop(variable, (*_RANGE_ATTRIBUTES, "actual_range", ROUNDING_ATTRIBUTE, HIDDEN_ROUNDING))
+    _drop(variable, (*_RANGE_ATTRIBUTES, "actual_range", *HIDDEN_ROUNDING.values()))
     if variable.dtype.kind == "f":
         _drop(variable, ("scale_factor", "add_offset"))
     else:

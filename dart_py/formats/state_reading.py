@@ -1,6 +1,7 @@
 """Reading an ensemble from one file, or from one file a member, for each domain."""
 
 import contextlib
+import copy
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -34,9 +35,17 @@ def read_ensemble(domains: Domains, files: InputFiles, members: int | range) -> 
 def read_inflation(domains: Domains, files: InputFiles, copy_name: str, field: Floats) -> None:
     """Update `field` from one file a domain. Where those have no value, it keeps its own."""
     for (layout, part), (path, *_) in zip(domains, files.paths, strict=False):
-        values = field[None, part].copy()
+        values, earlier = field[None, part].copy(), copy.copy(layout)
         with netcdf.read_netcdf(path) as dataset:
             layout.read(dataset, path, values, single_file=files.single_file, copy_name=copy_name)
+            # A file that is cycled in place has its inflation at the time of the last analysis.
+            times = layout.times_in(dataset, path) if layout.time is not None and np.isnan(values).all() else ()
+            for earlier.time in sorted((time for time in times if time < (layout.time or 0)), reverse=True):
+                earlier.read(dataset, path, values, single_file=files.single_file, copy_name=copy_name)
+                if not np.isnan(values).all():
+                    break
+        if np.isnan(values).all():
+            log.warning(f"{path}: all its values of {copy_name} are missing, so the namelist's is used.")
         np.copyto(field[part], values[0], where=~np.isnan(values[0]))
         if copy_name.endswith("mean") and field[part].min() < 0:
             place = layout.name_element(int(field[part].argmin()))

@@ -15,6 +15,7 @@ from dart_py.formats import forecast_variables, netcdf, packing
 from dart_py.formats.domains import Domains
 from dart_py.formats.outputs import Outputs, naming_failure
 from dart_py.formats.state_layout import FileRole, StateLayout
+from dart_py.formats.times import describe_time
 
 if TYPE_CHECKING:
     from netCDF4 import Dataset
@@ -197,11 +198,21 @@ def _is_kept(layout: StateLayout, path: Path, outputs: Outputs, members: int) ->
     return True
 
 
+def _times_if_any(layout: StateLayout, dataset: "Dataset", path: Path) -> Sequence[int]:
+    try:
+        return layout.times_in(dataset, path)
+    except DartError:
+        return ()
+
+
 def _require_updatable(layout: StateLayout, path: Path, role: FileRole, members: int | None = None) -> None:
     """`members` is the number that a single file is to take."""
     try:
         with netcdf.read_netcdf(path) as dataset:
             layout.verify(dataset, path, role)
+            times = () if layout.time is None else _times_if_any(layout, dataset, path)
+            if layout.time is not None and len(times) > 1 and layout.time not in times and layout.time < max(times):
+                raise DartError(f"{path}: none of its {len(times)} times is {describe_time(layout.time)}.")
             for variable in layout.written(role):
                 if not variable.updated and role.is_inflation and variable.name not in dataset.variables:
                     continue

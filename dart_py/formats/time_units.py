@@ -24,7 +24,7 @@ _CLOCK = re.compile(
 )
 _ZONE = re.compile(r"(?:\s*([+-])|\s+)(?:(\d\d?):(\d\d?)|(\d\d?)(\d\d)|(\d\d?))")
 # What may follow and still mean no later, in UTC.
-_NOTHING = re.compile(r"[\s0:.,_t+-]*\(?(?:utc|gmt|ut|z)?\)?[\s0:+-]*")
+_NOTHING = re.compile(r"[\s0:.,_t+-]*\(?(?:(?:etc/)?(?:utc|gmt|ut|zulu|z)|(?:proleptic.?)?gregorian)?\)?[\s0:+-]*")
 
 
 def split_units(units: str) -> tuple[float | None, str]:

@@ -29,6 +29,7 @@ from dart_py.settings.programs import BY_PIPE, CyclingSettings
 log = logging.getLogger(__name__)
 
 _SUSPICIOUS_STEPS = 100_000
+_ROUNDED_TIME = 600  # seconds, as in days that are stored in single precision
 
 
 class _NamedFiles:
@@ -140,9 +141,12 @@ def _time_to_serve(
         middle = (int(sequence.times.min()) + int(sequence.times.max())) // 2
         return min(reversed(held), key=lambda time: abs(time - middle))
     error = partial(namelist.error, settings.group_name, "init_time_days")
+    nearest = held[int(np.abs(np.subtract(held, asked)).argmin())]
+    steps = np.diff(np.unique(held))
+    if len(steps) and abs(nearest - asked) <= min(steps.min() / 20, _ROUNDED_TIME):
+        asked = nearest
     if asked not in held and min(held) < asked < max(held):
-        nearest = describe_time(min(held, key=lambda time: abs(time - asked)))
-        raise error(f"the input files have no record at {describe_time(asked)}; the nearest is at {nearest}")
+        raise error(f"the inputs have no record at {describe_time(asked)}; the nearest is at {describe_time(nearest)}")
     if asked in held and asked != held[-1] and settings.advances_by_script:
         raise error(f"a script starts from the files' last time, {describe_time(held[-1])}. Cut them to the one wanted")
     return asked if asked in held else None

@@ -29,6 +29,7 @@ from model_interfaces.cf_grid.fields import Field
 from model_interfaces.cf_grid.files import CfLayout
 from model_interfaces.cf_grid.interpolation import BAD_VERTICAL, Sampler, is_near_ground, terrain_at
 from model_interfaces.cf_grid.levels import describe_levels
+from model_interfaces.cf_grid.quantities import SEA_LEVEL_PRESSURE
 from model_interfaces.cf_grid.settings import CfGridSettings
 from model_interfaces.cf_grid.survey import Survey
 from model_interfaces.surface_forms import SURFACE_FORMS, TerrainCheck
@@ -152,8 +153,11 @@ class CfGrid(TracedModel):
         return self.domains.read([[survey.path] for survey in self._surveys], 1, single_file=True)[0]
 
     def interpolate(self, ensemble: Floats, quantity: str, locations: Floats) -> Expected:
-        if quantity in SURFACE_FORMS:  # as in WRF, these are the surface's whatever their vertical position
-            quantity, locations = SURFACE_FORMS[quantity], locations.copy()
+        if quantity in (
+            *SURFACE_FORMS,
+            SEA_LEVEL_PRESSURE,
+        ):  # these are the surface's, whatever their vertical position
+            quantity, locations = SURFACE_FORMS.get(quantity, quantity), locations.copy()
             locations[:, 3] = Vertical.SURFACE
         sampler, step = self._sampler(ensemble), max(_VALUES_AT_ONCE // len(ensemble), 1)
         pieces = [

@@ -20,7 +20,8 @@ _NAMES = {
     MEMBER: "member members realization ens ensemble ensemble_member ens_member number member_id",
     LEVEL: "lev level levels plev pressure pressure_level isobaricinhpa depth height altitude z",
 }
-_PERIODS = ("step", "lead", "lead_time", "leadtime", "forecast_period", "forecast_hour", "forecast_time", "fhr")
+_LEAD = re.compile(r"lead|timedelta|fhr|f(ore)?ca?st.?(period|hour|time|offset|horizon)")
+_STEP = re.compile(r"step|period|tau|horizon|forecast|fcst")
 _DURATION = re.compile(r"(nano|micro|milli)?seconds?|minutes?|hours?|days?|s|min|h|hrs?|d")
 _DATED = re.compile(r"(since|\s(after|from|ref)\s|@)\s*[+-]?\d")
 _VERTICAL = re.compile(r"height|altitude|depth|model_level_number|height_above_\w+|(atmosphere|ocean)_\w+_coordinate")
@@ -40,8 +41,13 @@ def text(variable: Any, attribute: str) -> str:
 
 def is_period(coordinate: Any, name: str) -> bool:
     """Whether it is the time since a forecast's start."""
-    is_duration = bool(_DURATION.fullmatch(text(coordinate, "units").lower()))
-    return text(coordinate, "standard_name") == "forecast_period" or (is_duration and name.lower() in _PERIODS)
+    if text(coordinate, "standard_name") == "forecast_period":
+        return True
+    is_axis = getattr(coordinate, "dimensions", ()) == (name,)  # a lone number may be the model's time step
+    is_named = _LEAD.search(f"{name} {text(coordinate, 'long_name')}".lower()) or (
+        is_axis and _STEP.search(name.lower())
+    )
+    return bool((is_named or name == "step") and _DURATION.fullmatch(text(coordinate, "units").lower()))
 
 
 def role_of(coordinate: Any, name: str) -> str:

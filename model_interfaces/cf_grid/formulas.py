@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dart_py import Floats, Vertical, read_floats
-from model_interfaces.cf_grid.axes import text
+from model_interfaces.cf_grid.axes import MEMBER, TIME, dimension_roles, text
 from model_interfaces.cf_grid.fields import Formula
 from model_interfaces.cf_grid.quantities import LENGTHS, PRESSURES, plain_units
 
@@ -84,13 +84,16 @@ def read_formula(dataset: "Dataset", coordinate: Any, gridded: list[str]) -> tup
         if terms[term] in gridded:
             fields[term] = terms[term]
         else:
-            numbers[term] = _by_level(dataset[terms[term]], coordinate)
+            numbers[term] = _by_level(dataset[terms[term]], coordinate, dimension_roles(dataset))
     gives = Vertical.PRESSURE if name in _PRESSURE_FORMULAS else Vertical.HEIGHT
     return Formula(gives, function, numbers, fields), name.startswith("ocean")
 
 
-def _by_level(term: Any, coordinate: Any) -> Floats:
-    values, levels, units = read_floats(term).ravel(), read_floats(coordinate).ravel(), plain_units(text(term, "units"))
+def _by_level(term: Any, coordinate: Any, roles: dict[str, str]) -> Floats:
+    """Joining members or times may have given it their dimension too."""
+    index = tuple(-1 if roles[name] in (MEMBER, TIME) else slice(None) for name in term.dimensions)
+    values = read_floats(term, index or ...).ravel()
+    levels, units = read_floats(coordinate).ravel(), plain_units(text(term, "units"))
     if len(values) not in (1, len(levels)):  # a cut keeps the whole table, and the levels' numbers in it
         if not np.isin(levels, np.arange(1, len(values) + 1)).all():
             raise ValueError(f"its term {term.name} is not given level by level")

@@ -25,10 +25,9 @@ def read_horizontal(dataset: "Dataset", stored: Any, east: Any, north: Any, unit
         _degrees(east, said[0], "west"),
         _degrees(north, said[1], "south"),
     )
-    mapping = mapping_of(dataset, stored, east)
+    mapping = mapping_of(dataset, stored, east, said[0])
     name, pole = text(mapping, "grid_mapping_name"), None
-    is_rotated = text(east, "standard_name") == "grid_longitude" or east.name.lower() == "rlon"
-    is_geographic = bool(re.search("(e|east|w|west)$", said[0].replace("degree", ""))) and not is_rotated
+    is_geographic = _is_geographic(east, said[0])
     meridian = _number(mapping, "longitude_of_prime_meridian", 0.0)
     if name == _ROTATED and not (is_geographic and text(east, "standard_name") == LONGITUDE):
         if is_geographic:
@@ -38,7 +37,7 @@ def read_horizontal(dataset: "Dataset", stored: Any, east: Any, north: Any, unit
             )
         place = _number(mapping, "grid_north_pole_longitude") + meridian, _number(mapping, "grid_north_pole_latitude")
         pole, meridian = Pole(*place, _number(mapping, "north_pole_grid_longitude", 0.0)), 0.0
-    elif text(east, "standard_name") == "grid_longitude":
+    elif text(east, "standard_name") == "grid_longitude" or "rotated pole" in text(east, "long_name").lower():
         raise ValueError(f"{east.name} is a grid_longitude, but {stored.name} has no grid_mapping that is a {_ROTATED}")
     elif name not in ("", "latitude_longitude") and not is_geographic and text(east, "standard_name") != LONGITUDE:
         raise ValueError(
@@ -49,12 +48,17 @@ def read_horizontal(dataset: "Dataset", stored: Any, east: Any, north: Any, unit
     return horizontal
 
 
-def mapping_of(dataset: "Dataset", stored: Any, east: Any) -> Any:
+def _is_geographic(east: Any, units: str) -> bool:
+    is_rotated = text(east, "standard_name") == "grid_longitude" or east.name.lower() == "rlon"
+    return bool(re.search("(e|east|w|west)$", units.replace("degree", ""))) and not is_rotated
+
+
+def mapping_of(dataset: "Dataset", stored: Any, east: Any, units: str) -> Any:
     """The grid mapping variable, if any. The attribute is its name, or like 'first: x y second: lat lon'."""
     said = text(stored, "grid_mapping")
     pairs = re.findall(r"(\S+):((?:\s+[^\s:]+(?![^\s]))*)", said)
     name = next((name for name, axes in pairs if east.name in axes.split()), "" if pairs else said)
-    if name not in dataset.variables and text(east, "standard_name") == "grid_longitude":
+    if name not in dataset.variables and not _is_geographic(east, units) and text(east, "standard_name") != LONGITUDE:
         poles = [v for v in dataset.variables.values() if text(v, "grid_mapping_name") == _ROTATED]
         return poles[0] if len(poles) == 1 else None
     return dataset.variables.get(name)

@@ -53,6 +53,8 @@ class Sampler:
                 for field in sorted(fields, key=lambda f: (f.levels.coordinate == Vertical.SURFACE) != wants_surface):
                     if len(rows := pending(eligible & (at_surface == wants_surface))):
                         found, failures = self._eastward_or_northward(field, locations[rows])
+                        if source == quantities.SEA_LEVEL_PRESSURE != quantity:
+                            found = found * self._share_at_ground(locations[rows])
                         offer(rows, _as_quantity(found, source, quantity), failures)
         if quantity == quantities.PRESSURE and len(rows := pending(codes == Vertical.PRESSURE)):
             values[:, rows], status[:, rows] = heights[rows], 0
@@ -60,6 +62,11 @@ class Sampler:
             if len(field.levels.values) > 1 and len(rows := pending(~at_surface)):
                 offer(rows, *self._pressure_on_levels(field, locations[rows]))
         return Expected(values, status)
+
+    def _share_at_ground(self, locations: Floats) -> Floats:
+        """Of the pressure at sea level, in the standard atmosphere; or 1 for a report that gives no elevation."""
+        is_placed = (locations[:, 3] != Vertical.UNDEFINED) & (locations[:, 2] != MISSING)
+        return (1 - 2.2558e-5 * np.nan_to_num(terrain_at(self._terrains, locations)) * is_placed) ** 5.25588
 
     def _pressure_on_levels(self, field: Field, locations: Floats) -> tuple[Floats, Ints]:
         """By the field's own vertical coordinate, where the state has no field of pressure."""
@@ -129,6 +136,8 @@ class Sampler:
                 :, flat | is_near_ground(self._terrains, locations) | ((codes == Vertical.LEVEL) & (heights == 1))
             ] = 1
             return levels
+        if coordinate == Vertical.HEIGHT and not is_depth and len(axis) > 1:
+            heights, codes = self._surface_as_heights(field, locations)
         if above_ground:
             heights = heights - np.nan_to_num(terrain_at(self._terrains, locations)) * (codes == Vertical.HEIGHT)
             if len(axis) == 1:  # the terrain is not known so well
@@ -154,6 +163,16 @@ class Sampler:
                         found = np.where(is_above, 1.0 + values_of(profile).argmin(axis=0), found)
                     levels[member, rows] = found
         return levels
+
+    def _surface_as_heights(self, field: Field, locations: Floats) -> tuple[Floats, Floats]:
+        """The vertical values and codes, with the surface at an anemometer's or a screen's height, if that is known."""
+        heights, codes, axis = locations[:, 2], locations[:, 3], field.levels.values
+        above = 10.0 if field.variable.quantity in quantities.VECTOR_COMPONENTS else 2.0
+        ground = terrain_at(self._terrains, locations)
+        if field.levels.above_ground:
+            ground, above = np.nan_to_num(ground), max(above, min(axis.min(), NEAR_SURFACE))
+        moved = (codes == Vertical.SURFACE) & ~np.isnan(ground)
+        return np.where(moved, ground + above, heights), np.where(moved, Vertical.HEIGHT, codes)
 
     def _profiles(self, field: Field, coordinate: Vertical, locations: Floats) -> Floats | None:
         """The pressure or height of its levels, as (members, levels, places): another field's, or else a formula's."""

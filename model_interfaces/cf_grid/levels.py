@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(f"dart_py.{__name__}")
 
+_NOMINAL = {"ps": 1e5, "depth": 1000.0}  # Pa, m
 _ABOVE_GROUND = re.compile(r"above[ _]?(the )?(ground|surface|terrain)|(?<![a-z])agl(?![a-z])")
 _FROM_ELSEWHERE = re.compile(r"sea_floor|from_ground|above_ground_at|pressure[ _]difference")
 
@@ -49,6 +50,10 @@ def read_levels(
             f"{path}: {coordinate.name} is not a plain pressure, height or depth, so only its level numbers are used. "
             f"{cause}."
         )
+    elif is_parametric(coordinate) or "sigma" in f"{coordinate.name} {said}".lower():
+        share = values[0] * PRESSURES[said].factor / _NOMINAL["ps"] if said in PRESSURES else values[0]
+        if 0 < share < 0.98:
+            return Levels(Vertical.LEVEL, np.ones(1))
     return numbered(len(values))
 
 
@@ -60,8 +65,11 @@ def _parametric(dataset: "Dataset", coordinate: Any, gridded: list[str]) -> Leve
     formula, is_depth = read_formula(dataset, coordinate, gridded)
     if not formula.fields and formula.gives == Vertical.PRESSURE:
         return Levels(Vertical.PRESSURE, np.ravel(formula.function(**formula.numbers)))
-    levels = numbered(coordinate.size)
-    return levels._replace(is_depth=is_depth, formula=formula) if coordinate.size > 1 else levels
+    if coordinate.size == 1:  # such as NCEP's sigma of 0.995
+        nominal = formula.function(**formula.numbers, **{term: _NOMINAL.get(term, 0.0) for term in formula.fields})
+        if nominal >= 0.98 * _NOMINAL["ps"] if formula.gives == Vertical.PRESSURE else abs(nominal) <= 2 * NEAR_SURFACE:
+            return SURFACE
+    return Levels(Vertical.LEVEL, np.arange(1.0, coordinate.size + 1), is_depth, formula=formula)
 
 
 def _lengths(coordinate: Any, metres: Floats) -> Levels:

@@ -1,7 +1,8 @@
 """The fields of a netCDF file: their quantities, grids, levels and units."""
 
+import contextlib
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(f"dart_py.{__name__}")
 
 _SURELY_KELVIN = 150.0
-_TERRAIN_RANGE = (-500.0, 9000.0)  # m
+_SCALE_HEIGHT = 8100.0  # m
 
 
 class Survey:
@@ -120,25 +121,29 @@ class Survey:
 
     def _find_terrain(self, dataset: "Dataset", gridded: list[Any]) -> Field | None:
         """In or out of the state. ERA5 gives it as a geopotential without levels."""
-        listed = {field.variable.name: field.variable.quantity for field in self.fields}
-        of_terms = [f.terms["orog"].variable.name for f in self.fields if f.terms and "orog" in f.terms]
-        for wanted in (quantities.ELEVATION, quantities.HEIGHT):
-            for stored in (each for each in gridded if not labels.statistic_of(each)):
-                quantity = listed.get(stored.name) or quantities.quantity_of(labels.standard_name_of(stored))
-                roles = {self.roles[name] for name in stored.dimensions}
-                has_level = LEVEL in roles or scalar_level(dataset, stored) is not None
-                if (quantity != wanted and stored.name not in of_terms) or (has_level and wanted == quantities.HEIGHT):
-                    continue
-                try:
-                    field = self._field(dataset, stored, quantities.ELEVATION, is_observed=False)
-                except DartError:  # it is not in the state, or that would have said so
-                    continue
-                metres = _one_state(stored, list(field.variable.dimensions)) * field.conversion.factor
-                low, high = np.nanmin(metres, initial=np.inf), np.nanmax(metres, initial=-np.inf)
-                # A pressure level whose coordinate was dropped is high everywhere, and smooth.
-                is_ground = _TERRAIN_RANGE[0] < low < max(high / 2, 1000) and high < _TERRAIN_RANGE[1]
-                if field.levels.coordinate == Vertical.SURFACE and (wanted == quantities.ELEVATION or is_ground):
-                    return self._shared(stored, field)
+        held = {
+            v.name: quantities.quantity_of(labels.standard_name_of(v)) for v in gridded if not labels.statistic_of(v)
+        }
+        for field in self.fields:
+            held[field.variable.name] = field.variable.quantity
+        held |= {
+            f.terms["orog"].variable.name: quantities.ELEVATION for f in self.fields if f.terms and "orog" in f.terms
+        }
+
+        def at_surface(wanted: str) -> Iterator[tuple[Any, Field, Floats]]:
+            for stored in (dataset[name] for name, quantity in held.items() if quantity == wanted):
+                if all(self.roles[each.name] != LEVEL or len(each) == 1 for each in stored.get_dims()):
+                    with contextlib.suppress(DartError):  # it is not in the state, or that would have said so
+                        field = self._field(dataset, stored, wanted, is_observed=False)
+                        if field.levels.coordinate == Vertical.SURFACE:
+                            values = _one_state(stored, list(field.variable.dimensions))
+                            yield stored, field, values * field.conversion.factor
+
+        for stored, field, _ in at_surface(quantities.ELEVATION):
+            return self._shared(stored, field)
+        for stored, field, metres in at_surface(quantities.HEIGHT):
+            if _is_ground(metres, next((pascals for *_, pascals in at_surface(quantities.SURFACE_PRESSURE)), None)):
+                return self._shared(stored, field)
         return None
 
     def _find_member_dimension(self, dataset: "Dataset", variables: list[Any]) -> str | None:
@@ -216,10 +221,11 @@ class Survey:
 
     def _levels(self, dataset: "Dataset", stored: Any, dimension: str | None) -> Levels:
         if dimension is None:
-            if (coordinate := scalar_level(dataset, stored)) is None:
-                height = labels.height_in_name(stored)
-                aloft = Levels(Vertical.HEIGHT, np.array([height]), above_ground=True)
-                return aloft if height > NEAR_SURFACE else SURFACE
+            # Merging fields gives each the others' scalar coordinates, so the height in its name comes first.
+            if (height := labels.height_in_name(stored)) > NEAR_SURFACE:
+                return Levels(Vertical.HEIGHT, np.array([height]), above_ground=True)
+            if height or (coordinate := scalar_level(dataset, stored)) is None:
+                return SURFACE
         else:
             # The formula may be that of an auxiliary coordinate, as in the Met Office's files.
             listed = (dataset.variables.get(name) for name in text(stored, "coordinates").split())
@@ -243,6 +249,14 @@ class Survey:
             return Conversion()
         # DART's ocean observations are in Celsius, so water keeps the file's scale.
         return Conversion() if variable.quantity == quantities.WATER_TEMPERATURE else conversion
+
+
+def _is_ground(heights: Floats, surface_pressures: Floats | None) -> bool:
+    """And not a pressure level whose coordinate was dropped, which is high everywhere, and smooth."""
+    if surface_pressures is not None and surface_pressures.shape == heights.shape:
+        return bool(np.nanmedian(np.abs(heights - _SCALE_HEIGHT * np.log(101325 / surface_pressures))) < 400)
+    low, high = np.nanmin(heights, initial=np.inf), np.nanmax(heights, initial=-np.inf)
+    return bool(-500 < low < max(0.75 * high, 1000) and high < 9000)
 
 
 def _one_state(stored: Any, order: list[str], entries: Mapping[str, int] | None = None) -> Floats:

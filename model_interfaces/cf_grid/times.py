@@ -1,5 +1,6 @@
 """The valid time of a file's records, however it gives it: outright, or as a forecast's start and period."""
 
+import contextlib
 import itertools
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ from model_interfaces.cf_grid.axes import TIME, is_period, text
 if TYPE_CHECKING:
     from netCDF4 import Dataset
 
-_START_NAMES = ("forecast_reference_time", "reftime", "init_time", "initial_time", "initial time of forecast")
+_START_NAMES = ("forecast_reference_time", "reftime", "init_time", "initial_time", "initial time")
 _ADVICE = "Give it the standard_name time or forecast_reference_time, or set init_time_days and init_time_seconds."
 
 
@@ -37,7 +38,7 @@ class ValidTimes:
             default=None,
         )
         self._period: Any = min(periods, key=lambda v: -v.ndim, default=None)
-        self._has_start = any(map(_is_start, dated))
+        self._start: Any = next(filter(_is_start, dated), None)
 
     @property
     def period(self) -> Any:
@@ -48,7 +49,7 @@ class ValidTimes:
         if dates is None:
             raise DartError(f"{self._path}: it has a forecast period, {period.name}, but no start. {_ADVICE}")
         own = [size for name, size in zip(period.dimensions, period.shape, strict=True) if name not in dates.dimensions]
-        is_valid = self._has_start or dates.name == "valid_time" or text(dates, "standard_name") == TIME
+        is_valid = self._start is not None or dates.name == "valid_time" or text(dates, "standard_name") == TIME
         if max(own, default=1) > 1 or (own and not is_valid):
             return period
         if not is_valid and np.nan_to_num(read_floats(period)).any():
@@ -78,7 +79,7 @@ class ValidTimes:
         return read_time(self.dates, self._path, record=_index(self.dates, entries), later=later)
 
     def write(self, entries: Mapping[str, int], time: int) -> None:
-        """Bounds move with it."""
+        """Its bounds move with it, and a forecast's period grows."""
         if self.dates is None:
             return
         period, dates, at = self.period, self.dates, _index(self.dates, entries)
@@ -91,6 +92,10 @@ class ValidTimes:
         last = tuple(each if each < size else 0 for each, size in zip(at, dates.shape, strict=True))
         offsets = bounds[last] - dates[last] if bounds is not None and bounds.size else None
         write_time(dates, self._path, time, record=at)
+        if period is None and self._start is not None and self._period is not None and self._period.size == dates.size:
+            with contextlib.suppress(DartError, IndexError):  # a new record has no start
+                start = read_time(self._start, self._path, record=_index(self._start, entries))
+                write_time(self._period, self._path, time - start, record=_index(self._period, entries))
         if bounds is not None and offsets is not None:
             bounds[at] = dates[at] + offsets
 
@@ -99,7 +104,7 @@ def _is_start(variable: Any) -> bool:
     standard_name = text(variable, "standard_name")
     if standard_name in (TIME, _START_NAMES[0]):
         return standard_name != TIME
-    return variable.name in _START_NAMES or text(variable, "long_name").lower() in _START_NAMES
+    return any(said.lower().startswith(_START_NAMES) for said in (variable.name, text(variable, "long_name")))
 
 
 def _index(variable: Any, entries: Mapping[str, int]) -> tuple[int, ...]:

@@ -41,8 +41,9 @@ log = logging.getLogger(f"dart_py.{__name__}")
 
 _NOISE = float(np.float32(0.005))  # DART has it in single precision
 _ELEMENTS_AT_ONCE = 2**14
-# Metres between a station and the terrain, where the namelist has no sfc_elev_max_diff.
-_AS_IN_DART, _FAR_OFF = 150.0, 1000.0
+# Metres between a station and the terrain, where sfc_elev_max_diff sets no limit. Up to the first, a pressure is used
+# as DART uses it: by whether the namelist has the key.
+_AS_IN_DART, _FAR_OFF = {False: 150.0, True: 400.0}, 1000.0
 
 
 class Wrf(TracedModel):
@@ -64,11 +65,10 @@ class Wrf(TracedModel):
         self.grids = [Domain(self._template(n), n, settings) for n in range(1, settings.num_domains + 1)]
         self.variables = [variable for grid in self.grids for variable in grid.variables]
         self._note_idle_entries()
-        is_chosen = "sfc_elev_max_diff" in namelist.keys_given("model_nml")
-        self._terrain_check = None if is_chosen else TerrainCheck(_FAR_OFF)
-        self.uncorrected_elevation_difference = math.inf if is_chosen else _AS_IN_DART
-        if is_chosen:
-            self.most_elevation_difference = math.inf
+        self._terrain_check = TerrainCheck(_FAR_OFF) if settings.sfc_elev_max_diff < 0 else None
+        self.uncorrected_elevation_difference = _AS_IN_DART["sfc_elev_max_diff" in namelist.keys_given("model_nml")]
+        if not self._terrain_check:
+            self.uncorrected_elevation_difference = self.most_elevation_difference = math.inf
         self.geometry = sphere_geometry(namelist, Vertical(settings.vert_localization_coord))
         self._vertical = self.geometry.vertical
         step = max(int(self.grids[0].attribute("DT") + 0.5), 1)

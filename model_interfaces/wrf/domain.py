@@ -34,7 +34,7 @@ _HYBRID = 2
 class Domain:
     def __init__(self, path: Path, number: int, settings: WrfSettings) -> None:
         """`path` is wrfinput_d0N, or a file like it. `number` counts from 1."""
-        self.path, self.number = path, number
+        self.path, self.number, self._record = path, number, -1
         with read_netcdf(path) as dataset:
             self.attributes = {name: dataset.getncattr(name) for name in dataset.ncattrs()}
             self.sizes = {name: len(dimension) for name, dimension in dataset.dimensions.items()}
@@ -65,6 +65,12 @@ class Domain:
             if name in self.static:
                 log.warning(f"{name} is not in the state, so every member's levels are placed by the {name} of {path}.")
 
+    def take_record(self, dataset: "Dataset", record: int) -> None:
+        """The grid and base state at another of the template's times, since a nest may move."""
+        self._record = record
+        self.static = {name: self._whole(dataset, name) for name in self.static}
+        self._read_grid(dataset)
+
     @property
     def is_moist(self) -> bool:
         """Whether files hold THM as the moist potential temperature. The state always holds the dry one."""
@@ -81,7 +87,7 @@ class Domain:
         return value
 
     def _whole(self, dataset: "Dataset", name: str) -> Floats:
-        field = last_record(dataset[name])
+        field = last_record(dataset[name], self._record)
         if np.isnan(field).any() and name not in _SELDOM_NEEDED:
             raise DartError(f"{self.path}: {name} has values that are missing or not finite.")
         return field

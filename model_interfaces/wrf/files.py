@@ -14,6 +14,7 @@ from dart_py import (
     StateLayout,
     StateVariable,
     read_floats,
+    read_netcdf,
     read_time,
     read_times,
     write_time,
@@ -54,7 +55,7 @@ class WrfLayout(StateLayout):
     def verify(self, dataset: "Dataset", path: Path, role: FileRole) -> None:
         for name, wanted in zip(("XLONG", "XLAT"), self._domain.coordinates[""], strict=True):
             if name in dataset.variables and dataset[name].size and dataset[name].shape[-2:] == wanted.shape:
-                apart = (last_record(dataset[name]) - wanted + 180) % 360 - 180
+                apart = (self._stored(dataset, path, name) - wanted.ravel() + 180) % 360 - 180
                 if np.abs(apart).max() > _SAME_PLACE:
                     raise DartError(f"{path}: its {name} differs from that of {self._domain.path}: it is another grid.")
 
@@ -70,7 +71,7 @@ class WrfLayout(StateLayout):
             ):
                 continue
             at = (slice(None), 0) if ours.ndim == 3 else (slice(None),) * ours.ndim  # a row is enough, and quick
-            theirs = read_floats(stored, (*(-1,) * (stored.ndim - ours.ndim), *at) or ...)
+            theirs = read_floats(stored, (*(self._served(dataset, path),) * (stored.ndim - ours.ndim), *at) or ...)
             if theirs.any() and (apart := np.nanmax(np.abs(theirs - ours[at]), initial=0)) > slack:
                 facts = f"{path}: its {name} differs by up to {apart:.4g} from that of {self._domain.path}"
                 if name in _LEVELS:
@@ -79,9 +80,17 @@ class WrfLayout(StateLayout):
                     log.warning(f"{facts}, which gives the terrain and base state of all the members.")
                 self._has_warned_of_ground = True
 
+    def _served(self, dataset: "Dataset", path: Path) -> int:
+        return self.entry(dataset, path, "Time", self.record) if "Time" in dataset.dimensions else -1
+
     def _stored(self, dataset: "Dataset", path: Path, name: str) -> Floats:
-        record = self.entry(dataset, path, "Time") if "Time" in dataset.dimensions else -1
-        return last_record(dataset[name], record).ravel()
+        return last_record(dataset[name], self._served(dataset, path)).ravel()
+
+    def serve(self, time: int) -> None:
+        super().serve(time)
+        with read_netcdf(self._domain.path) as dataset:
+            if (record := self._served(dataset, self._domain.path)) >= 0:
+                self._domain.take_record(dataset, record)
 
     def stored_name(self, dataset: "Dataset", variable: StateVariable) -> str:
         """Where a file has both, THM is the one that WRF starts from, and T may be out of date."""

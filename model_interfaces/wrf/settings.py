@@ -61,9 +61,7 @@ class WrfSettings(NamelistGroup, name="model_nml"):
     num_domains: int = key(1, "The number of nested domains.", minimum=1, maximum=9)
     assimilation_period_seconds: int = key(21600, "The window, cut to a whole number of WRF's steps.", minimum=1)
     vert_localization_coord: int = key(3, "1 level, 2 pressure, 3 height, 4 scale height.", choices=(1, 2, 3, 4))
-    sfc_elev_max_diff: float = key(
-        -1.0, "Fail surface reports this many metres off the terrain. If given and negative, none."
-    )
+    sfc_elev_max_diff: float = key(-1.0, "Fail surface reports this many metres off the terrain. If negative, 1000.")
     allow_obs_below_vol: bool = key(False, "Extrapolate between the surface and the lowest level.")
     calendar_type: int = key(3, "DART's calendar; 3 is Gregorian.", support="unsupported")
     polar: bool = key(False, "The outermost domain goes from pole to pole.")

@@ -325,3 +325,60 @@ def test_files_of_one_shape_in_other_places_are_domains(tmp_path, caplog):
     set_keys(tmp_path, "filter", input_state_files="'in.nc', 'b.nc', 'spare.nc'", output_state_files="'c.nc', 'd.nc'")
     assert dart_py.run_filter().observations.column("prior ensemble mean") == pytest.approx([280, 330])
     assert "from spare.nc on" in caplog.text
+
+
+@pytest.mark.parametrize("lead", ["forecast_time0", "prediction_timedelta", "lead_hours"])
+def test_a_forecast_s_period_under_other_names(tmp_path, lead):
+    hours = np.array([6.0, 12, 18])
+    air = (("time", lead, "member", *FLAT), 280 + SPREAD + hours[None, :, None, None, None], AIR)
+    write("in.nc", **grid(), time=(("time",), [0.0], TIME[2]), **{lead: ((lead,), hours, {"units": "hours"})}, t=air)
+    single_file(tmp_path, [(LAND, 30, 0, 0, -1, 292, 1)])
+    assert dart_py.run_filter().observations.column("prior ensemble mean") == pytest.approx([292])
+
+
+def test_inflation_is_handed_on_within_a_file_of_several_times(tmp_path):
+    several_times(tmp_path)
+    for hour, keys in ((0, "inf_initial = 1.3"), (6, "inf_initial_from_restart = T")):
+        single_file(tmp_path, [(LAND, 30, 0, 0, -1, 292 + hour, 1)], filter=f"inf_flavor = 2, {keys}")
+        sequence = dart_py.read_obs_seq("obs_seq.out")
+        sequence.times[:] += 3600 * hour
+        sequence.write("obs_seq.out")
+        set_keys(tmp_path, "filter", output_state_files="'in.nc'")
+        dart_py.run_filter()
+    assert (variable("in.nc", "t_priorinf_mean")[1:] == 1.3).all()
+
+
+def test_an_output_that_lacks_the_time_loses_none_of_its_own(tmp_path, refusal):
+    several_times(tmp_path)
+    several_times(tmp_path, "out.nc")
+    with netCDF4.Dataset("out.nc", "a") as dataset:
+        dataset["time"][:] = 6, 18, 24
+    single_file(tmp_path, [(LAND, 30, 0, 0, -1, 292, 1)])
+    assert "out.nc: none of its 3 times is" in refusal("filter")
+
+
+def test_quantizing_does_not_reach_an_inflation_file(tmp_path):
+    ncep_members(tmp_path, "f4")
+    write("output_priorinf_mean.nc", **grid(), time=TIME)
+    with netCDF4.Dataset("output_priorinf_mean.nc", "a") as dataset:
+        dataset.createVariable("t", "f4", ("time", *FLAT), significant_digits=3, quantize_mode="BitRound")[:] = 280
+    dart_py.run_filter()
+    assert variable("output_priorinf_mean.nc", "t") == pytest.approx(1.23)
+
+
+def test_height_levels_near_the_ground_serve_the_surface(tmp_path):
+    levels = (("z",), [2.0, 80, 100], {"standard_name": "height", "units": "m"})
+    reports = [(LAND, 40, 10, 400, -1, 280), ("METAR_TEMPERATURE_2_METER", 40, 10, 2, 3, 280)]
+    air = (("z", *FLAT), column([280.0, 279, 278]), AIR)
+    assert sampled(tmp_path, reports, **grid(), z=levels, t=air, orog=TERRAIN) == pytest.approx([280, 280])
+
+
+@pytest.mark.parametrize(("sigma", "expected"), [(0.995, 280), (0.5, np.nan)])
+def test_one_model_level_is_the_surface_only_if_it_is_near_it(tmp_path, sigma, expected):
+    about = {"standard_name": "atmosphere_sigma_coordinate", "formula_terms": "sigma: lev ps: ps"}
+    fields = {
+        "lev": ((), sigma, about),
+        "ps": (FLAT, 1e5 * ONES, {}),
+        "t": (FLAT, 280 * ONES, {**AIR, "coordinates": "lev"}),
+    }
+    assert sampled(tmp_path, [(LAND, 40, 10, 0, -1, 280)], **grid(), **fields) == pytest.approx([expected], nan_ok=True)

@@ -92,6 +92,6 @@ def test_stations_far_from_the_terrain_are_corrected_or_rejected(at_a_point):
     reports = [*(("LAND_SFC_PRESSURE", up, -1) for up in (100, 400, 900)), ("LAND_SFC_TEMPERATURE", 1200, -1)]
     hypsometric = here["PSFC"] * np.exp(-9.80665 * 400 / 287.05 / (here["T2"] - 1.3))
     assert priors(reports) == pytest.approx([here["PSFC"], hypsometric, np.nan, np.nan], abs=5, nan_ok=True)
-    assert priors(reports, sfc_elev_max_diff=-1) == pytest.approx([here["PSFC"]] * 3 + [here["T2"]], abs=5)
+    assert priors(reports, sfc_elev_max_diff=2000) == pytest.approx([here["PSFC"]] * 3 + [here["T2"]], abs=5)
     at_sea_level = here["PSFC"] * np.exp(9.80665 * here["HGT"] / 287.05 / (here["T2"] + 0.00325 * here["HGT"]))
     assert priors([("SEA_LEVEL_PRESSURE", 0, -1)], sfc_elev_max_diff=-1) == pytest.approx([at_sea_level], abs=5)

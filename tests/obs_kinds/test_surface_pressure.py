@@ -16,6 +16,7 @@ def model(terrain, *names):
         "sp": (STANDARD[terrain], {"standard_name": "surface_air_pressure"}),
         "msl": (STANDARD[0] + 50, {"standard_name": "air_pressure_at_mean_sea_level"}),
         "orog": (terrain, {"standard_name": "surface_altitude"}),
+        "z": (9.80665 * terrain, {"standard_name": "geopotential", "units": "m2 s-2"}),
         "t": (288.15 - 0.0065 * terrain, AIR),
     }
     return grid() | {name: (FLAT, fields[name][0] * ONES, fields[name][1]) for name in names}
@@ -32,6 +33,8 @@ def model(terrain, *names):
         (300, "sp orog", 0, 101325),
         (1500, "sp orog", 0, np.nan),
         (1500, "sp", 0, np.nan),
+        (300, "sp", 0, np.nan),
+        (1500, "sp z", 1200, 87716),
         (0, "sp orog", 1500, np.nan),
         (0, "sp", 1500, np.nan),
         (1500, "sp", 1500, 84556),
@@ -64,3 +67,13 @@ def test_a_temperature_far_from_the_terrain_is_rejected(tmp_path, caplog):
     reports = [("LAND_SFC_TEMPERATURE", 40, 10, elevation, -1, 278) for elevation in (1400, 600)]
     assert sampled(tmp_path, reports, **model(1500, "t", "orog")) == pytest.approx([278.4, np.nan], nan_ok=True)
     assert "elevation of 600 m, where the terrain is at 1500 m" in caplog.text
+
+
+def test_an_altimeter_setting_is_not_reduced_twice(tmp_path):
+    found = sampled(tmp_path, [("LAND_SFC_ALTIMETER", 40, 10, 5, -1, 1013)], **model(200, "msl", "orog"))
+    assert found == pytest.approx([1013.75 - 0.3], abs=0.02)
+
+
+def test_pressures_may_be_placed_by_height(tmp_path):
+    reports = [(PRESSURE, 40, 10, 1200, 3, 87000), ("SEA_LEVEL_PRESSURE", 40, 10, 1800, 3, 101000)]
+    assert sampled(tmp_path, reports, **model(1500, "sp", "msl", "orog")) == pytest.approx([87716, 101375], abs=3)

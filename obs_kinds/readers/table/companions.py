@@ -1,6 +1,7 @@
 """Columns that have no role of their own, but qualify one that has. They are known by what their first rows hold."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 
 from dart_py import DartError
@@ -19,7 +20,7 @@ _CLOCKS = ("hour", "time", "datetime")
 
 
 def plain_word(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.lower())
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).lower())
 
 
 def find_companions(

@@ -4,6 +4,7 @@ Each is honoured, or stops the conversion.
 """
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -144,7 +145,7 @@ def _unpack_minutes(table: Table, role: str, column: Column) -> None:
     """From 4030.5 under `ddmm.m`, or 40.30 under `dd.mm`, to '40 30.5'."""
     heading = _heading(column)
     notes = [note for note in (heading, *_notes(table, role)) if _MINUTES.search(note.replace("_", " "))]
-    plain = [found for text in column.distinct() if notes and (found := _PLAIN.fullmatch(text))]
+    plain = [found for text in column.distinct() if notes and (found := _plain_number(text))]
     if not any(found[3] or int(found[2]) > 180 for found in plain) and not re.search("ddmm", "".join(notes[:1])):
         return
     if not (form := re.search(r"dd([.,]?)mm(ss)?(?!\W?yy)|deg\w*([.,])min", " ".join(notes))):
@@ -156,7 +157,7 @@ def _unpack_minutes(table: Table, role: str, column: Column) -> None:
         )
 
     def spelt(text: str) -> str:
-        if not (found := _PLAIN.fullmatch(text)) or re.fullmatch("9{3,}", found[2]):
+        if not (found := _plain_number(text)) or re.fullmatch("9{3,}", found[2]):
             return text
         whole, fraction = found[2], found[3] or ""
         if form[1] or form[3]:
@@ -169,6 +170,12 @@ def _unpack_minutes(table: Table, role: str, column: Column) -> None:
         return f"{found[1]}{' '.join(parts)}{f'.{fraction}' * bool(fraction)}{found[4]}"
 
     column.texts = np.array(list(map(spelt, column.distinct())), dtype=np.dtypes.StringDType())
+
+
+def _plain_number(text: str) -> re.Match[str] | None:
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    is_scientific = re.fullmatch(r"[+-]?\d+(\.\d*)?[eE][+-]?\d{1,2}", text)
+    return _PLAIN.fullmatch(f"{float(text):.6f}" if is_scientific else text)
 
 
 def _refuse_scale(table: Table, role: str, column: Column) -> None:

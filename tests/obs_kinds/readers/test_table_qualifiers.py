@@ -31,6 +31,7 @@ def convert(command):
         ("A voyage to the south-west", "lat,lon", "40.5,70.25", (70.25, 40.5)),
         ("", "lat (ddmm.m),lon (dddmm.m)", "0030.0,07015.0W", (-70.25, 0.5)),
         ("", "lat (ddmm),lon (dddmmss)", "45,-701530", (-70 - 15.5 / 60, 0.75)),
+        ("", "lat (ddmm.m),lon (ddmm)", "4.03e3,\uff17015", (70.25, 40.5)),
         ("Positions are dd.mm", "lat,lon", "40.3,70.15", (70.25, 40.5)),
         ("Positions in degrees and minutes", "lat,lon", "40 30,70 15", (70.25, 40.5)),
         ("", "lat,side,lon,other side", "40.5,S,70.25,W", (-70.25, -40.5)),
