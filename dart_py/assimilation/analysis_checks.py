@@ -1,5 +1,6 @@
 """What a careful scientist would look at after each analysis. Each sign of trouble gets one warning in a run."""
 
+import functools
 import logging
 
 import numpy as np
@@ -11,7 +12,7 @@ from dart_py.assimilation.innovation_checks import WILD, fault_in
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.shared_ensemble import shared
 from dart_py.compiled import kernel
-from dart_py.contracts.filter_kind import Batch, FilterKind, WindowPriors
+from dart_py.contracts.filter_kind import FilterKind, WindowPriors
 from dart_py.formats.times import describe_time
 from dart_py.settings.assimilation import AssimToolsSettings
 
@@ -67,15 +68,15 @@ class AnalysisChecks:
         worst, departure = _furthest(priors.innovations, priors.prior_variances, priors.error_variances)
         for batch in priors.batches if departure > WILD else ():
             self._check_type(batch.observations.type_name)
-        for batch in priors.batches if self._unsearched else ():
-            self._check_reach(ensemble, priors, batch, has_changed=changed > 0)
+        if self._unsearched:
+            self.check_reach(ensemble, priors, has_changed=changed > 0)
         if self._uses_spread and increment > WILD:
             element = self._model.domains.name_element(int(self._elements[at]))
             self._warn_once(
                 "increment",
                 f"At {describe_time(priors.time)}, the analysis moved {element} by {increment:.3g} prior spreads. The "
                 f"furthest from its prior was {_name(priors, worst)}, by {departure:.3g} standard deviations. Some "
-                "observations may be wrong, or the spread far too small.",
+                "observations may be wrong, or their error variances or the spread far too small.",
             )
         if self._uses_spread and collapsed > _COLLAPSED_SHARE * changed:
             sharpest = int((priors.error_variances / np.maximum(priors.prior_variances, 1e-100)).argmin())
@@ -96,25 +97,26 @@ class AnalysisChecks:
         if f"type {name}" not in self._said and len((departures := self._obs_space.departures(name)).priors):
             self._warn_once(f"type {name}", fault_in(departures, has_spread=self._uses_spread))
 
-    def _check_reach(self, ensemble: Floats, priors: WindowPriors, batch: Batch, *, has_changed: bool) -> None:
-        """The first time that a type is assimilated. The search is made only where there is a doubt."""
-        if (name := batch.observations.type_name) not in self._unsearched:
+    def check_reach(self, ensemble: Floats, priors: WindowPriors, *, has_changed: bool) -> None:
+        """Of each type, the first time that it is assimilated. The search is made only where there is a doubt."""
+        batches = [batch for batch in priors.batches if batch.observations.type_name in self._unsearched]
+        self._unsearched -= {batch.observations.type_name for batch in batches}
+        if has_changed and not self._special_cutoffs:
             return
-        self._unsearched.remove(name)
-        rows, is_special = batch.positions, name in self._special_cutoffs
-        if (cutoffs := priors.cutoffs[rows]).any():
-            if has_changed and not (is_special and self._model.size <= _MOST_TO_SEARCH):
-                return
-            elements, scales = self._model.localization_locations(ensemble), priors.vertical_scales[rows]
-            if count_in_reach(self._model.geometry, elements, priors.locations[rows], cutoffs, scales).any():
-                return
-        elif has_changed and not is_special:  # this filter kind does not localize
-            return
-        units = " It is in radians: 0.01 is 64 km." * self._model.geometry.spherical
-        log.warning(
-            f"{name}: its {'special ' * is_special}cutoff, {cutoffs.max():g}, reaches no element of the state from "
-            f"any of its observations at {describe_time(priors.time)}, so they change nothing.{units}"
-        )
+        geometry, elements = self._model.geometry, functools.cache(lambda: self._model.localization_locations(ensemble))
+        for _, observations, rows, _ in batches:
+            name, cutoffs, scales = observations.type_name, priors.cutoffs[rows], priors.vertical_scales[rows]
+            if cutoffs.any() and (
+                (has_changed and self._model.size > _MOST_TO_SEARCH)
+                or count_in_reach(geometry, elements(), priors.locations[rows], cutoffs, scales).any()
+            ):
+                continue
+            units = " It is in radians: 0.01 is 64 km." * geometry.spherical
+            key = "special cutoff" if name in self._special_cutoffs else "cutoff"
+            log.warning(
+                f"{name}: its {key}, {cutoffs.max():g}, reaches no element of the state from any of its observations "
+                f"at {describe_time(priors.time)}, so they change nothing.{units}"
+            )
 
 
 def _name(priors: WindowPriors, position: int) -> str:

@@ -115,7 +115,9 @@ class Cycler:
         approach, batches = self._approach(window)
         approach.advance(ensemble, start, window.time)
         approach.arrive(ensemble)
-        self._inflated_priors(ensemble, window, approach, batches)
+        self._checks.check_reach(
+            ensemble, self._inflated_priors(ensemble, window, approach, batches), has_changed=False
+        )
         self._checks.finish()
 
     def _run(

@@ -53,10 +53,17 @@ def fault_in(departures: Departures, *, has_spread: bool) -> str | None:
         facts = f"{name}: {wild.sum()} of {count} observations were assimilated over {WILD:g} standard deviations off."
         cause = _cause(departures, wild) or "They may be gross errors, or be at another place or time than they say."
         return f"{facts} {_worst(departures, used)} {cause} &quality_control_nml outlier_threshold rejects such ones."
+    if (rejected := (sizes > 2 * WILD) & ~used).sum() > max(count / 20, 1):
+        facts = f"{name}: {rejected.sum()} of {count} observations, not used, are over {2 * WILD:g} standard deviations"
+        facts += " off."
+        return f"{facts} {_worst(departures)} {_cause(departures, rejected) or 'They may share one fault.'}"
     if not used.any():
         return None
-    if has_spread and (departures.spreads <= 1e-10 * np.abs(departures.priors)).all() and sizes.max() > 1:
-        return f"{name}: its priors have no spread, so it changes nothing. The members agree wherever it is observed."
+    if has_spread and departures.spreads.max() ** 2 < 1e-6 * np.median(departures.error_variances) and sizes.max() > 1:
+        return (
+            f"{name}: its priors have next to no spread, {departures.spreads.max():.2g} at most, so it changes "
+            "nothing. The spread has collapsed, or the members agree wherever it is observed."
+        )
     if count >= 2 * _MANY and (size := float(np.sqrt(np.mean(sizes[recent] ** 2)))) > _DIVERGED:
         facts = f"{name}: in the later half of its observations, innovations are {size:.1f} times their expected size."
         return f"{facts} {_worst(departures)} {_general_cause(departures)}"
@@ -86,6 +93,8 @@ def _general_cause(departures: Departures) -> str:
 def _cause(departures: Departures, far: Bools) -> str:
     """One that the far values themselves show, or ''."""
     values, priors = departures.observations.values[far], departures.priors[far]
+    if not departures.error_variances[far].any():
+        return "Their error variances are 0."
     if np.isin(np.abs(values), _MISSING_CODES).mean() > 0.5 or (np.abs(values) > 1e19).any():
         return "Such a value is often a code for missing."
     if np.isin(np.abs(np.round(priors, 1)), _MISSING_CODES).any() or (np.abs(priors) > 1e19).any():

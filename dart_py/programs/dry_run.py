@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -29,6 +30,10 @@ def dry_run(namelist: Namelist) -> None:
     """It goes as far as the priors of the first window. Nothing is written, and no script is run."""
     setting, start, filter_kind = prepare_filter(namelist, Registry.for_namelist(namelist).require_sound(), Ranks())
     model, ensemble, window = setting.model, start.gaps.ensemble, start.windows[0]
+    for path in (
+        path for path in chain(*start.final_paths, [setting.sequences.output]) if not path.resolve().parent.is_dir()
+    ):
+        raise DartError(f"{path}: cannot write this output: its folder does not exist.")
     if not filter_kind.is_offline:
         log.info("\n".join(_states(setting)))
     obs_space = ObsSpace(namelist, model, setting.table, setting.sequences.sequence, start.gaps.members)

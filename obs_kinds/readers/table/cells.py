@@ -18,7 +18,7 @@ from dart_py import DartError, Floats, Ints
 from obs_kinds.readers.lines import blocks, shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.table import units
-from obs_kinds.readers.table.companions import HEMISPHERES, find_companions
+from obs_kinds.readers.table.companions import HEMISPHERES, find_companions, plain_word
 from obs_kinds.readers.table.layout import TITLE_LINES, Layout, find_layout, rows_of
 from obs_kinds.readers.table.names import (
     PRESSURE_ROLES,
@@ -80,6 +80,8 @@ class Table:
     lines: Ints
     other_lines: list[int]
     """Those below the header that are neither rows nor blank."""
+    remarks: list[str]
+    """The text of the first of those."""
 
     @property
     def place(self) -> str:
@@ -125,8 +127,11 @@ def read_cells(path: Path, what: str, options: TableOptions) -> Table:
         columns[role] = Column(path, layout.names[index].lstrip("# "), rows.labels.get(role, ""), *joined, all_numbers)
     for role, letters in HEMISPHERES.items():
         if (column := columns.get(f"{role} hemisphere")) and not _only_letters(column, letters):
+            if re.fullmatch("ns|ew|hem.*", plain_word(column.name)) and any(map(str.isalpha, column.distinct())):
+                wanted = " or ".join(sorted(letter for letter in letters if len(letter) == 1))
+                raise DartError(f"{place}: the hemispheres in {shown(column.name)} must be {wanted}.")
             del columns[f"{role} hemisphere"]
-    return Table(path, layout, columns, all_numbers, rows.other_lines)
+    return Table(path, layout, columns, all_numbers, rows.other_lines, rows.remarks)
 
 
 def _sample(lines: list[str], layout: Layout, length: int) -> list[list[str]]:
@@ -142,7 +147,7 @@ def _sample(lines: list[str], layout: Layout, length: int) -> list[list[str]]:
 def _only_letters(column: Column, letters: set[str]) -> bool:
     found = set()
     for text in filter(None, column.distinct()):
-        found.add(text.upper())
+        found.add(text.upper().rstrip("."))
         if len(found - letters) > 1:  # one more may mark a missing value
             return False
     return bool(found & letters)
@@ -177,6 +182,7 @@ class _Rows:
         self._length = 0  # of the first row, once that is found
         self.labels = {role: label for role, (_, label) in roles.items()}
         self.other_lines: list[int] = []
+        self.remarks: list[str] = []
 
     def blocks(self, lines: Iterator[str]) -> Iterator[tuple[list[list[str]], Ints]]:
         # A quote that is never closed swallows this last line, and so is found.
@@ -230,6 +236,7 @@ class _Rows:
             raise DartError(f"{self._path}, line {number}: here begin other columns or units. Convert the parts apart.")
         if is_comment or is_prose or (self._length and self._is_summary(row, filled[0])):
             self.other_lines.append(number)
+            self.remarks += [", ".join(filled)] * (len(self.remarks) < TITLE_LINES)
             return False
         self._check_length(row, number)
         first = row[0].strip(" #\ufeff").lower()

@@ -14,13 +14,16 @@ HEMISPHERES = {"latitude": {"N", "S", "NORTH", "SOUTH"}, "longitude": {"E", "W",
 MERIDIEMS = {"am": 0, "a": 0, "morning": 0, "forenoon": 0} | dict.fromkeys(
     ["pm", "p", "afternoon", "evening", "noon"], 12
 )
-_MERIDIEM_NAMES = ("ampm", "pmam", "amorpm", "meridiem")
-_MINUTE_NAMES = ("min", "mins", "minute", "minutes", "")
+_MINUTE_NAME = re.compile("((arc|lat|long?)?min(ute)?s?|(lat|long?)m)?")
 _CLOCKS = ("hour", "time", "datetime")
 
 
 def plain_word(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).lower())
+
+
+def is_named_meridiem(name: str) -> bool:
+    return plain_word(name) in ("ampm", "pmam", "amorpm", "ap", "meridiem")
 
 
 def find_companions(
@@ -29,11 +32,16 @@ def find_companions(
     """Those to read: 'meridiem', 'latitude hemisphere' and 'longitude hemisphere'. Any other stops the conversion."""
     found, asked = dict[str, int](), requested_roles(options.column)
     held = [{cell for row in rows if (cell := row[at].strip())} for at in range(min(map(len, rows), default=0))]
+    # Under any name, if both angles are followed by their letters: one such column alone may be a course or a flag.
+    are_lettered = all(
+        role in places
+        and {cell.upper().rstrip(".") for cell in (held[places[role] + 1 :] or [set()])[0] or {""}} <= letters
+        for role, letters in HEMISPHERES.items()
+    )
     for role in (role for role in HEMISPHERES if role in places):
         after = places[role] + 1
-        are_letters = after < len(held) and bool(held[after]) and {*map(str.upper, held[after])} <= HEMISPHERES[role]
-        index = hemisphere_column(names, role, places[role])
-        if (index := after if index is None and are_letters else index) is not None and index not in places.values():
+        index = after if are_lettered else hemisphere_column(names, role, places[role])
+        if index is not None and index not in places.values():
             found[f"{role} hemisphere"] = index
         if role not in asked and after < len(held) and _are_minutes(names[after], held[after], held[after - 1]):
             raise DartError(
@@ -43,11 +51,9 @@ def find_companions(
     clocks = [places[role] for role in (*_CLOCKS, "minute", "second") if role in places]
     for at, cells in ((at, cells) for at, cells in enumerate(held) if at not in (*places.values(), *found.values())):
         words = set(filter(None, map(plain_word, cells)))
-        is_meridiem = words & {"am", "pm"} or (words and any(abs(at - clock) == 1 for clock in clocks))
-        if clocks and (
-            plain_word(names[at]) in _MERIDIEM_NAMES
-            or (is_meridiem and words <= {*MERIDIEMS, "midnight", "m", "na"} and words & MERIDIEMS.keys())
-        ):
+        is_beside = any(abs(at - clock) == 1 for clock in clocks)
+        is_meridiem = "pm" in words or (is_beside and words & {"afternoon", "evening"})
+        if clocks and (is_named_meridiem(names[at]) or (is_meridiem and (is_beside or words <= MERIDIEMS.keys()))):
             found.setdefault("meridiem", at)
         elif words and (advice := _objection(names[at], words, places, options)):
             raise DartError(f"{place}: the column {shown(names[at])} holds {shown(min(cells))}. {advice}")
@@ -58,7 +64,7 @@ def _are_minutes(name: str, cells: set[str], degrees: set[str]) -> bool:
     are_whole = all(re.fullmatch(r"[+-]?\d+\W?|\D*", text) for text in degrees)
     numbers = [text for text in cells if re.search(r"\d", text)]
     are_small = bool(numbers) and all(re.fullmatch(r"[0-5]?\d([.,]\d*)?\W?\w?", text) for text in numbers)
-    return plain_word(name) in _MINUTE_NAMES and are_whole and are_small
+    return bool(_MINUTE_NAME.fullmatch(plain_word(name))) and are_whole and are_small
 
 
 def _objection(name: str, words: set[str], places: Mapping[str, int], options: TableOptions) -> str:
@@ -79,8 +85,10 @@ def _objection(name: str, words: set[str], places: Mapping[str, int], options: T
             "mag",
             "magnetic",
         }
-        if words & {"magnetic", "relative", "apparent"} or (
-            is_about_it and words & {"mag", "m"} and words <= {"mag", "m", "t", "true"}
+        if (
+            "magnetic" in words
+            or (is_about_it and words & {"relative", "apparent"})
+            or (is_about_it and words & {"mag", "m"} and words <= {"mag", "m", "t", "true"})
         ):
             return "Directions must count from true north. If they do, give --direction-units degrees."
     if (

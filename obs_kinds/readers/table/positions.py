@@ -112,7 +112,7 @@ def _angles(column: Column, hemispheres: Column | None, role: str, numbers: Numb
     angles = column.parsed(angle)
     if hemispheres is None:
         return angles
-    signs = hemispheres.parsed(lambda text: _SIGNS.get(text.lower(), math.nan))
+    signs = hemispheres.parsed(lambda text: _SIGNS.get(text.lower().rstrip("."), math.nan))
     for row in np.flatnonzero((angles < 0) & (signs > 0))[:1]:
         raise column.error(row, f"contradicts its hemisphere, in {shown(hemispheres.name)}")
     return np.abs(angles) * signs

@@ -1,11 +1,12 @@
-"""Words in a table's title or header, and marks in its cells, that change what a column means.
+"""Words in a table's notes or header, and marks in its cells, that change what a column means.
 
 Each is honoured, or stops the conversion.
 """
 
+import logging
 import re
 import unicodedata
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 
 import numpy as np
 
@@ -14,38 +15,26 @@ from obs_kinds.readers.lines import shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.table import units
 from obs_kinds.readers.table.cells import Column, Table
-from obs_kinds.readers.table.names import PRESSURE_ROLES, requested_roles, words_of
+from obs_kinds.readers.table.names import PRESSURE_ROLES, words_of
+from obs_kinds.readers.table.notes import heading_of, notes_on, refuse_notes
+
+log = logging.getLogger(f"dart_py.{__name__}")
 
 _WAYS = {"latitude": ("north", "south"), "longitude": ("east", "west")}
-_TOPICS = {
-    "latitude": r"\blat|position|coordinate",
-    "longitude": r"\blon|position|coordinate",
-    "elevation": r"elevation|altitude|station height",
-    "speed": r"wind|speed",
-    "direction": r"wind|direction",
-    "pressure": r"pressure|baromet",
-}
-_SIGN = r"(positive|negative|pos\b|neg\b|plus|minus|\+(?:ve)?|(?<![\w-])-(?:ve)?(?![\d-]))"
-_FILLER = "longitudes?|latitudes?|values?|is|are|as|for|to|towards?|the|counted|taken|means?"
-_LINK = rf"[ _=:()-]{{0,3}}(?:(?:{_FILLER})[ _=]+){{0,3}}"
+_FILLER = "(?:longitude|latitude|value|toward|mean|indicate|denote)s?|is|are|as|if|in|for|to|the|of|greenwich"
+_FILLER += "|counted|given"
+_LINK = rf"[ _=:()-]{{0,3}}(?:(?:{_FILLER})[ _=]+){{0,4}}"
+_OF_OTHER_THINGS = re.compile(r"wind|current|\b[uv]\b|^(?!.*(latitude|longitude)).*increas")
 _SCALED = re.compile(
     r"tenths|hundredths|(?<![\d.])0[.,]0*1(?!\d)|1/10|(?<![a-z])[x*\u00d7/] ?10|10+ ?[x*\u00d7]|scaled"
 )
-_SCALED_IN_TITLE = re.compile(
-    r"\bin (units of )?(tenths|hundredths|0[.,]0*1\b)|scaled? (factor|by)|(multiplied|divided) by"
+_SCALED_IN_NOTE = re.compile(
+    r"(\bin |\bunits? of |: ?|\()(tenths|hundredths|0[.,]0*1\b)|scaled? (factor|by)|(multiplied|divided) by|\bx ?10+\b"
 )
-_MINUTES = re.compile(r"deg\w*\W{0,3}(and |decimal )?min|\bd?dd\W?mm|\bdms?\b|\bddm\b")
+_MINUTES = re.compile(r"deg\w*\W{0,3}(and |decimal )?min(ute)?s?\b|\bd?dd[ .,]?mm(?!\W?yy)|\bdms?\b|\bddm\b")
 _PLAIN = re.compile(r"([nsew+-]?) ?(\d+)(?:[.,](\d*))? ?([nsew]?)", re.I)
 _WITH_FLAG = re.compile(r"([+-]?)(\d+),(\w{1,2})")
-_OTHER_MERIDIAN = re.compile(
-    r"(paris|ferro|hierro|c[aá]diz|ten+erif+e|pulko[vw][ao]|washington) meridian|"
-    r"(meridian of|(east|west) of|longitudes? from) (paris|ferro|hierro|c[aá]diz|ten+erif+e|pulko[vw][ao])"
-)
-_OTHER_DAYS = re.compile(r"julian calendar|calendar\W+julian|old[ -]style|(nautical|astronomical|sea) (day|date|time)")
-_AFTERNOON = re.compile(r"\b(times?|hours?) (are|is) (all )?(in the )?(p\.?m\b|afternoon|evening)|12.hour clock")
-_TOWARD = re.compile(r"direction.{0,40}\b(towards?|to which|blow\w* to)\b|oceanographic convention")
-_UNREDUCED = re.compile(r"station (level|pressure)|(not|un)[ -]?(been )?reduced|\bqfe\b")
-_OR_DELETE = "If that does not hold for the table, delete it."
+_ISD_FLAGS = {"1", "4", "5", "9"}
 
 
 def apply_qualifiers(table: Table, options: TableOptions) -> None:
@@ -59,98 +48,66 @@ def apply_qualifiers(table: Table, options: TableOptions) -> None:
         if role in units.BY_ROLE:
             _refuse_scale(table, role, column)
     if (heights := table.columns.get("elevation")) and units.unit_key(heights.label) not in units.ELEVATIONS:
-        in_title = any(re.search(r"\bin (feet|ft)\b|\((feet|ft)\)", note) for note in _notes(table, "elevation"))
-        if in_title or {"ft", "feet"} & set(words_of(_heading(heights))):
-            heights.label = "ft"
-    for note, advice in _objections(table, options):
-        raise DartError(f"{table.path}: it says {shown(note)}. {advice}")
+        notes = " ".join([heading_of(heights), *notes_on(table, "elevation")])
+        if {"ft", "feet"} & set(words := words_of(notes)):
+            if {"m", "metres", "meters"} & set(words) or re.search(r"\d ?(ft|feet)", notes):
+                log.warning(
+                    f"{table.path}: its notes mention feet, but {shown(heights.name)} is taken to be in metres."
+                )
+            else:
+                heights.label = "ft"
+    refuse_notes(table, options)
 
 
-def _notes(table: Table, role: str = "") -> list[str]:
-    """The title's sentences that may be about a role."""
-    sentences = re.split(r"\n|;|\. (?=[A-Z])", table.layout.title)
-    return [note for each in sentences if re.search(_TOPICS.get(role, ""), note := each.strip(' #,"\t').lower())]
-
-
-def _objections(table: Table, options: TableOptions) -> Iterator[tuple[str, str]]:
-    columns, asked = table.columns, requested_roles(options.column)
-
-    def said(role: str, *others: str) -> list[str]:
-        return [*_notes(table, role), *(_heading(columns[each]) for each in (role, *others) if each in columns)]
-
-    for note in filter(_OTHER_MERIDIAN.search, said("longitude") + _notes(table)) if "longitude" in columns else ():
-        yield note, f"Longitudes must count from Greenwich. {_OR_DELETE}"
-    dates = said("date", "datetime", "day", "year") if {"date", "datetime", "day"} & columns.keys() else []
-    for note in filter(_OTHER_DAYS.search, dates):
-        yield note, f"Dates must be Gregorian, and days begin at midnight. {_OR_DELETE}"
-    if "meridiem" not in columns and _has_bare_hours(columns.get("time") or columns.get("hour")):
-        for note in filter(_AFTERNOON.search, _notes(table)):
-            yield note, f"Give the hours from 0 to 24, or AM or PM with each. {_OR_DELETE}"
-    for note in _notes(table, "direction") if "direction" in columns else ():
-        if _TOWARD.search(note) and not re.search(r"\b(from|not)\b(?! (true )?north)", note) and not options.toward:
-            yield note, f"If the directions are those toward which the wind blows, give --toward. {_OR_DELETE}"
-        is_magnetic = "magnetic" in note and not re.search(
-            r"\b(true|corrected|not)\b", note.replace("not corrected", "")
-        )
-        if is_magnetic and not options.direction_units:
-            yield note, "Directions must count from true north. If they do, give --direction-units degrees."
-    for note in (
-        filter(_UNREDUCED.search, said("pressure")) if "pressure" in columns and "pressure" not in asked else ()
-    ):
-        yield note, "Give --column station_pressure=NAME, or sea_level_pressure=NAME, to say which the pressures are."
-
-
-def _heading(column: Column) -> str:
-    return (column.name if column.label in column.name else f"{column.name} {column.label}").lower()
-
-
-def _has_bare_hours(column: Column | None) -> bool:
-    return column is not None and not any(
-        re.search(r"[ap]\.?m|^(1[3-9]|2\d)", text.lower()) for text in column.distinct()
-    )
-
-
-def _signs_in(text: str, ways: tuple[str, str]) -> set[int]:
-    """For each statement such as 'west positive' or '+E': 1 if it is the usual way round, and else -1."""
-    way = rf"(?<![a-z\d])({ways[0]}|{ways[1]}|{ways[0][0]}|{ways[1][0]})(?:wards?|erly|ern)?(?![a-z])"
-    signs = set()
-    for found in re.finditer(f"{way}{_LINK}{_SIGN}|{_SIGN}{_LINK}{way}", text):
-        name, sign = found[1] or found[4], found[2] or found[3]
-        signs.add(1 if (name[0] == ways[0][0]) == sign.startswith(("p", "+")) else -1)
+def _signs_in(text: str, ways: tuple[str, str], *, is_heading: bool = False) -> set[int]:
+    """For each statement such as 'west positive', or in a heading '+E': 1 if it is the usual way, and else -1."""
+    names, sign = "|".join([*ways, *(way[0] for way in ways if is_heading)]), "positive|negative|increas(?:es?|ing)"
+    if is_heading:
+        sign += r"|pos\b|neg\b|plus|minus|[<>] ?0|\+(?:ve)?|(?<![\w-])-(?:ve)?(?![\d-])"
+    way, signs = rf"(?<![a-z\d])({names})(?:wards?|erly|ern)?(?![a-z])", set()
+    for found in re.finditer(f"{way}{_LINK}({sign})|({sign}){_LINK}{way}", text):
+        name, said = found[1] or found[4], found[2] or found[3]
+        signs.add(1 if (name[0] == ways[0][0]) == said.startswith(("p", "i", "+", ">")) else -1)
     return signs
 
 
 def _orient(table: Table, role: str, column: Column) -> None:
-    (forward, backward), heading = _WAYS[role], _heading(column)
-    words, notes = set(words_of(f"{column.name} {column.label}")), _notes(table)
+    (forward, backward), heading = _WAYS[role], heading_of(column)
+    words, has_sign = set(words_of(heading)), re.compile("negative|minus|<")
     named = {sign for sign, way in ((1, forward), (-1, backward)) if {way, way[0], f"deg{way[0]}"} & words}
-    unit = units.BY_ROLE[role].get(units.unit_key(column.label))
-    signs = _signs_in(heading, _WAYS[role]) or (named if len(named) == 1 else set())
-    for note in (
-        note
-        for note in notes
-        if re.search(f"positive|negative|{_TOPICS[role]}", note) and not re.search(r"wind|current|\b[uv]\b", note)
-    ):
-        is_counted_back = re.search(rf"{role}s?\W+((are|is|in|given|decimal) )*(degrees? |°){backward}", note)
-        signs |= _signs_in(note, _WAYS[role]) or ({-1} if is_counted_back else set())
-    if len(signs) > 1 or (signs == {-1} and unit and unit.name == "radians"):
-        raise DartError(
-            f"{table.place}: its title and header leave it unclear which way {shown(column.name)} is positive."
-        )
+    signs = _signs_in(heading, _WAYS[role], is_heading=True)
+    signs = signs or (named if len(named) == 1 and not has_sign.search(heading) else set())
+    joining = r"\W+((are|is|in|all|given|decimal|deg(rees?)?) |°)*"
+    all_backward = rf"(all )?{role}s?{joining}({backward}|{backward[0]})( of greenwich)?\)?"
+    for note in (note for note in notes_on(table) if not _OF_OTHER_THINGS.search(note)):
+        if stated := _signs_in(note, _WAYS[role]):
+            signs |= stated
+        elif role in note and not re.search(r"\d", note) and not has_sign.search(note):
+            is_bare = f"{role} hemisphere" not in table.columns and not any(
+                re.search("[-nsew]", text.lower()) for text in column.distinct()
+            )
+            if is_bare and re.fullmatch(all_backward, note):
+                signs.add(-1)
+            elif is_bare and backward in note and forward not in note:
+                log.warning(
+                    f"{table.path}: it says {shown(note)}, but {shown(column.name)} is read as {forward} positive."
+                )
+    if len(signs) > 1 or (signs == {-1} and "rad" in heading):
+        raise DartError(f"{table.place}: its notes and header leave it unclear which way {shown(column.name)} counts.")
     if signs == {-1}:
         column.label = backward
 
 
 def _unpack_minutes(table: Table, role: str, column: Column) -> None:
     """From 4030.5 under `ddmm.m`, or 40.30 under `dd.mm`, to '40 30.5'."""
-    heading = _heading(column)
-    notes = [note for note in (heading, *_notes(table, role)) if _MINUTES.search(note.replace("_", " "))]
+    heading = heading_of(column)
+    notes = [note for note in (heading, *notes_on(table, role)) if _MINUTES.search(note.replace("_", " "))]
+    if heading not in notes and "decimal deg" in " ".join([heading, *notes_on(table, role)]):
+        return
     plain = [found for text in column.distinct() if notes and (found := _plain_number(text))]
     if not any(found[3] or int(found[2]) > 180 for found in plain) and not re.search("ddmm", "".join(notes[:1])):
         return
     if not (form := re.search(r"dd([.,]?)mm(ss)?(?!\W?yy)|deg\w*([.,])min", " ".join(notes))):
-        if notes[0] is not heading and re.search(r"decimal deg|converted", " ".join([heading, *notes])):
-            return
         raise DartError(
             f"{table.place}: it says {shown(notes[0])}, but {shown(column.name)} holds plain numbers. Write them as in "
             "40 30.5; or say how they are packed in the column's name, as in 'lat (ddmm.m)' or 'lat (dd.mm)'."
@@ -180,9 +137,9 @@ def _plain_number(text: str) -> re.Match[str] | None:
 
 def _refuse_scale(table: Table, role: str, column: Column) -> None:
     is_unit = units.unit_key(column.label) in units.BY_ROLE[role]
-    notes = [_heading(column)] if _SCALED.search(_heading(column)) and not is_unit else []
+    notes = [heading_of(column)] if _SCALED.search(heading_of(column)) and not is_unit else []
     if role not in PRESSURE_ROLES and role != "direction":  # the size of those shows it
-        notes += filter(_SCALED_IN_TITLE.search, _notes(table, role))
+        notes += filter(_SCALED_IN_NOTE.search, notes_on(table, role))
     if notes and not any(re.search(r"[.,]\d*[1-9]", text) for text in column.distinct()):
         raise DartError(
             f"{table.place}: by {shown(notes[0])}, {shown(column.name)} is scaled. Give its values in whole units, and "
@@ -197,14 +154,12 @@ def _refuse_flags(table: Table, role: str, column: Column) -> None:
     cells = {found.groups() for text in column.distinct() if (found := _WITH_FLAG.fullmatch(text))}
     known = [(sign, digits, flag) for sign, digits, flag in cells if digits.strip("9")]
     flags = {flag for *_, flag in known} - {"0", "00"}
+    positions = [each for name, each in table.columns.items() if name in _WAYS]
     is_padded = any(sign == "+" or (digits[0] == "0" and len(digits) > 3) for sign, digits, _ in known)
     is_in_tenths = role in PRESSURE_ROLES and any(5000 < int(digits) < 11000 for _, digits, _ in known)
-    is_constant = (
-        len({flag for *_, flag in known}) == 1
-        and flags - {"5", "50"}
-        and len(known) > (1 if _uses_points(table.columns.values()) else 5)
-    )
-    if (flags and is_padded) or is_in_tenths or is_constant:
+    is_constant = len({flag for *_, flag in known}) == 1 and flags - {"5", "50"} and len(known) > 5
+    is_like_isd = "1" in flags and flags <= _ISD_FLAGS and table.layout.separator == "," and _uses(".", positions)
+    if is_in_tenths or is_like_isd or (((flags and is_padded) or is_constant) and not _uses(",", positions)):
         row = next(row for row, code in enumerate(column.codes) if _WITH_FLAG.fullmatch(column.texts[code]))
         raise column.error(
             row,
@@ -213,5 +168,7 @@ def _refuse_flags(table: Table, role: str, column: Column) -> None:
         )
 
 
-def _uses_points(columns: Collection[Column]) -> bool:
-    return any(re.fullmatch(r"[+-]?\d+\.\d+", text) for column in columns for text in column.texts[:100].tolist())
+def _uses(mark: str, columns: Collection[Column]) -> bool:
+    return any(
+        re.fullmatch(rf"[+-]?\d+[{mark}]\d+", text) for column in columns for text in column.texts[:100].tolist()
+    )

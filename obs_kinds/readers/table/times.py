@@ -14,8 +14,9 @@ from obs_kinds.readers.lines import shown
 from obs_kinds.readers.options import TableOptions
 from obs_kinds.readers.surface import DAY, day_numbers
 from obs_kinds.readers.table.cells import Column, Table
-from obs_kinds.readers.table.companions import MERIDIEMS, plain_word
+from obs_kinds.readers.table.companions import MERIDIEMS, is_named_meridiem, plain_word
 from obs_kinds.readers.table.names import is_local, listing, requested_roles
+from obs_kinds.readers.table.notes import heading_of
 from obs_kinds.readers.table.numbers import Numbers, plain_text
 from obs_kinds.readers.table.stamps import Stamp, StampReader, has_date, month_number, zone_offset
 from obs_kinds.readers.table.zones import find_zone, offsets
@@ -73,7 +74,7 @@ class Times:
         """A table may give its times twice: whole, and in parts."""
         sources = [self._stamps(role) for role in ("datetime", "time", "date") if role in self._columns]
         sources += filter(None, (self._from_day_columns(), self._from_hour_columns()))
-        sources = [self._by_meridiem(each, is_alone=len(sources) == 1) for each in sources]
+        sources = [self._by_meridiem(each) for each in sources]
         clocks = [each for each in sources if each.has_clocks and not each.has_days]
         days = [each for each in sources if each.has_days]
         # A spreadsheet adds midnight to a date.
@@ -94,23 +95,21 @@ class Times:
         )
         return wholes[0]
 
-    def _by_meridiem(self, source: _Source, *, is_alone: bool) -> _Source:
-        """AM or PM may have a column of its own, or stand in a column's name."""
+    def _by_meridiem(self, source: _Source) -> _Source:
+        """AM or PM may have a column of its own, or stand in a column's heading."""
         hours, column = source.clocks / 3600, self._columns.get("meridiem")
         if not np.nan_to_num(hours).any():
             return source
         if column is None:
-            named = set(
-                re.findall(
-                    r"\b([ap])\.?m\b", " ".join(self._columns[r].name for r in source.roles).lower().replace("_", " ")
-                )
-            )
-            later = np.where((hours > 0) & (hours < 12), 12, 0)
-            return source._replace(clocks=source.clocks + 3600 * later) if named == {"p"} else source
-        is_another_clock = np.nanmax(hours) >= 13 or self._states_zone(source)
-        if is_another_clock and not is_alone and source.has_days:
-            return source
+            headings = " ".join(heading_of(self._columns[role]) for role in source.roles).replace("_", " ")
+            named = set(re.findall(r"\b([ap])\.?m\b", headings))
+            later = 12 * (named == {"p"}) * ((hours > 0) & (hours < 12)) - 12 * (named == {"a"}) * (hours // 1 == 12)
+            return source._replace(clocks=source.clocks + 3600 * later)
         halves = column.parsed(lambda text: MERIDIEMS.get(plain_word(text), math.nan))
+        has_24_hours = np.nanmax(hours) >= 13 and not ((halves > 0) & (hours < 12)).any()
+        is_another_clock = not np.isnan(source.zones).all() or not is_named_meridiem(column.name)
+        if has_24_hours or (self._states_zone(source) and is_another_clock):
+            return source
         for row in np.flatnonzero((np.isnan(halves) & (hours >= 1) & (hours < 13)) | ((halves == 0) & (hours >= 13)))[
             :1
         ]:

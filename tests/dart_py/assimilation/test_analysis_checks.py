@@ -148,3 +148,23 @@ def test_salinity_is_drawn_in_the_units_of_the_network(tmp_path, caplog, network
     dart_py.run_perfect_model_obs()
     assert dart_py.read_obs_seq("drawn").column("truth") == pytest.approx([truth])
     assert ("kg/kg" in caplog.text) == (truth == 35)
+
+
+def test_a_wild_share_is_named_even_if_it_is_rejected(tmp_path, caplog):
+    run(tmp_path, [280, 7, 281, 6, 279, 280, 280], quality_control="outlier_threshold = 3")
+    assert "2 of 7 observations, not used, are over 20 standard deviations off" in caplog.text
+    assert "Celsius" in caplog.text
+
+
+def test_a_prior_that_has_collapsed_is_named(tmp_path, caplog):
+    run(tmp_path, [282], field=280 + 1e-6 * SPREAD)
+    assert "next to no spread" in caplog.text
+
+
+def test_the_cutoff_of_the_other_types_is_checked_beside_a_special_one(case, command):
+    keys = {"special_localization_obs_types": "'RADIOSONDE_TEMPERATURE'", "special_localization_cutoffs": 0.05}
+    set_keys(case("wrf_lambert_height"), "assim_tools", cutoff=1e-6, **keys)
+    for options in (["--dry-run"], []):
+        said = command("filter", *options).stderr
+        assert "AIRCRAFT_TEMPERATURE: its cutoff, 1e-06, reaches no element" in said
+        assert "RADIOSONDE_TEMPERATURE: its" not in said

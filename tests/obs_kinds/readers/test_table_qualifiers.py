@@ -28,6 +28,18 @@ def convert(command):
         ("Longitudes in degrees west", "lat,lon", "40.5,70.25", (-70.25, 40.5)),
         ("East positive West negative", "lat,lon", "40.5,70.25", (70.25, 40.5)),
         ("Longitude: negative west positive east", "lat,lon", "40.5,70.25", (70.25, 40.5)),
+        ("All longitudes are West", "lat,lon", "40.5,70.25", (-70.25, 40.5)),
+        ("All longitudes are West", "lat,lon", "40.5,-70.25", (-70.25, 40.5)),
+        ("Wind in knots, longitude positive west", "lat,lon", "40.5,70.25", (-70.25, 40.5)),
+        ("Range: 30 N - 60 N, 10 E - 80 E", "lat,lon", "40.5,70.25", (70.25, 40.5)),
+        ("Longitudes in degrees west have a minus sign", "lat,lon", "40.5,-70.25", (-70.25, 40.5)),
+        ("Positions converted from ddmm.m to decimal degrees", "lat,lon", "40.5,70.25", (70.25, 40.5)),
+        ("Baltic Sea time series, 5 km east of Paris", "lat,lon (W<0)", "40.5,-70.25", (-70.25, 40.5)),
+        ("", "lat,lon,course", "40.5,70.25,W", (70.25, 40.5)),
+        ("", "lat,N/S,lon,E/W", "40.5,S.,70.25,W.", (-70.25, -40.5)),
+        ("Longitude increases westward", "lat,lon", "40.5,70.25", (-70.25, 40.5)),
+        ("Swell increasing to the south", "lat,lon", "40.5,70.25", (70.25, 40.5)),
+        ("Longitude (deg W)", "lat,lon", "40.5,70.25", (-70.25, 40.5)),
         ("A voyage to the south-west", "lat,lon", "40.5,70.25", (70.25, 40.5)),
         ("", "lat (ddmm.m),lon (dddmm.m)", "0030.0,07015.0W", (-70.25, 0.5)),
         ("", "lat (ddmm),lon (dddmmss)", "45,-701530", (-70 - 15.5 / 60, 0.75)),
@@ -46,7 +58,10 @@ def test_positions(convert, title, names, cells, expected):
     ("names", "rows", "hours"),
     [
         ("hour,AM/PM", ["12,AM", "3,am", "12,P.M.", "3,PM"], [0, 3, 12, 15]),
-        ("time,half", ["9:00,a", "9:00,p"], [9, 21]),
+        ("time,half", ["9:00,a.m.", "9:00,p.m."], [9, 21]),
+        ("time,quality", ["9:00,A", "10:00,P"], [9, 10]),
+        ("time_utc,period", ["5:00,afternoon"], [5]),
+        ("time (a.m.)", ["12:30", "6:00"], [0.5, 6]),
         ("hour (p.m.)", ["2", "8"], [14, 20]),
         ("time (am/pm)", ["2:00 am", "8:00 pm"], [2, 20]),
     ],
@@ -66,6 +81,8 @@ def test_elevations_in_feet_by_the_title(convert):
     [
         ("", "lat,lon,SLP", '40.5,10.5,"10132,1"', "'SLP': '10132,1' seems to be a value and its quality flag"),
         ("", "lat,lon,speed (m/s)", '40.5,10.5,"0031,1"', "a value and its quality flag"),
+        ("", "lat,lon,wind dir", '40.5,10.5,"270,1"', "a value and its quality flag"),
+        ("", "lat,lon,E/W,slp", "40,10,O,1010", "must be E or W"),
         ("", "lat,lon,speed (0.1 m/s)", "40,10,31", "is scaled"),
         ("Wind speed in tenths", "lat,lon,speed (m/s)", "40,10,31", "is scaled"),
         ("", "lat,min,lon,slp", "40,30,10,1010", "seems to hold the latitude's minutes"),
@@ -91,3 +108,8 @@ def test_what_cannot_be_honoured_stops_the_conversion(refusal, title, names, cel
 def test_a_decimal_comma_is_no_flag(convert):
     sequence = convert("time;lat;lon;slp;speed (m/s)\n2000-01-01 12:00;40,5;10,5;1013,1;03,1")
     assert sorted(sequence.values) == pytest.approx([3.1, 101310])
+
+
+def test_a_note_that_may_matter_is_quoted(command):
+    Path("t.csv").write_text("Winds are by compass\ntime,lat,lon,wind dir\n2000-01-01 12:00,40,10,200\n")
+    assert "it says 'winds are by compass'" in command("convert", "csv", "t.csv", "-o", "out").stderr
