@@ -46,10 +46,11 @@ def test_the_time_of_the_observations_is_served_from_history_files(case, tmp_pat
             stored[1] = stored[0]
         dataset["Times"][1, 9] = b"2"
         dataset["U"][1] = 99
+        dataset["MUB"][1] += 3000  # as when a nest moves
 
     folder = case(CASE)
     lay_out(CASES / CASE, plain := tmp_path_factory.mktemp("plain"))
-    change(inputs(folder)[1:], add_a_later_time)
+    change(inputs(folder), add_a_later_time)
     for each in (folder, plain):
         update_in_place(each)
         final = dart_py.run_filter(each).observations
@@ -93,5 +94,6 @@ def test_stations_far_from_the_terrain_are_corrected_or_rejected(at_a_point):
     hypsometric = here["PSFC"] * np.exp(-9.80665 * 400 / 287.05 / (here["T2"] - 1.3))
     assert priors(reports) == pytest.approx([here["PSFC"], hypsometric, np.nan, np.nan], abs=5, nan_ok=True)
     assert priors(reports, sfc_elev_max_diff=2000) == pytest.approx([here["PSFC"]] * 3 + [here["T2"]], abs=5)
+    assert np.isnan(priors(reports, sfc_elev_max_diff=-1)).tolist() == [False, False, True, True]
     at_sea_level = here["PSFC"] * np.exp(9.80665 * here["HGT"] / 287.05 / (here["T2"] + 0.00325 * here["HGT"]))
     assert priors([("SEA_LEVEL_PRESSURE", 0, -1)], sfc_elev_max_diff=-1) == pytest.approx([at_sea_level], abs=5)
