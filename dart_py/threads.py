@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 
 from dart_py.control_groups import cpu_quota
 from dart_py.errors import DartError
@@ -40,9 +40,11 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 def blas_within_quota() -> AbstractContextManager[object]:
     """Left to itself, a library of linear algebra takes every core that it can see."""
+    if not cpu_quota():
+        return nullcontext()
     from threadpoolctl import threadpool_limits
 
-    return threadpool_limits(thread_count() if cpu_quota() else None, "blas")
+    return threadpool_limits(thread_count(), "blas")
 
 
 def allowed_cores() -> set[int]:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dart_py import Bools, DefaultKind, Expected, Floats, Ints, Linear, ModelInterface, Observations
+from obs_kinds.atmosphere import failing_together
 
 # The complex step: f'(x) = Im f(x + ih) / h, with no cancellation, and without crossing any threshold in f.
 _STEP = 1e-40
@@ -24,10 +25,9 @@ class Sampled(NamedTuple):
     """About the first member."""
 
     def failing_together(self) -> "Sampled":
-        """As in DART, an ingredient that fails in one member fails in all."""
         if not self.status.any():
             return self
-        return self._replace(status=np.where(self.status, self.status, self.status.any(axis=0)))
+        return self._replace(status=_codes(failing_together(Expected(self.values, self.status))))
 
     def failing(self, where: Bools, code: int) -> "Sampled":
         """With this code at some more of the values."""

@@ -9,6 +9,7 @@ from dart_py.arrays import Floats
 from dart_py.assimilation.adaptive_localization import count_in_reach
 from dart_py.assimilation.inflation import Inflation
 from dart_py.assimilation.innovation_checks import WILD, fault_in
+from dart_py.assimilation.moments import mean_and_spread
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.shared_ensemble import shared
 from dart_py.compiled import kernel
@@ -43,7 +44,8 @@ class AnalysisChecks:
 
     def _sample(self, ensemble: Floats, moments: Floats) -> None:
         is_whole = len(self._elements) == ensemble.shape[1] and shared(ensemble) is None
-        _moments(ensemble if is_whole else np.ascontiguousarray(ensemble[:, self._elements]), moments)
+        sample = ensemble if is_whole else np.ascontiguousarray(ensemble[:, self._elements])
+        moments[0], moments[1] = mean_and_spread(sample)
 
     def see_inflation(self, inflation: Inflation) -> None:
         factors = inflation.mean
@@ -122,22 +124,6 @@ class AnalysisChecks:
 def _name(priors: WindowPriors, position: int) -> str:
     batch = next(batch for batch in priors.batches if position in batch.positions)
     return f"{batch.observations.type_name} observation {batch.observations.keys[batch.positions == position][0]}"
-
-
-@kernel(allocates=False)
-def _moments(sample: Floats, moments: Floats) -> None:
-    """Means and spreads. They are summed about the first member, so that members that agree have no spread."""
-    sums, squares, count = moments[0], moments[1], len(sample)
-    for at in range(len(sums)):
-        sums[at] = squares[at] = 0.0
-    for member in range(1, count):
-        for at in range(len(sums)):
-            apart = sample[member, at] - sample[0, at]
-            sums[at] += apart
-            squares[at] += apart * apart
-    for at in range(len(sums)):
-        squares[at] = np.sqrt(max(squares[at] - sums[at] * sums[at] / count, 0.0) / max(count - 1, 1))
-        sums[at] = sample[0, at] + sums[at] / count
 
 
 @kernel(allocates=False)

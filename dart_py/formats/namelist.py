@@ -104,7 +104,7 @@ class Namelist:
         """With the keys of `&nature_model_nml` after those of `&model_nml`, so that they prevail."""
         if NATURE_GROUP not in self._groups or self._is_for_truth:
             return self
-        other = Namelist(self.text, source=self.source, folder=self.folder)
+        other = self.unread_copy()
         nature, other._is_for_truth = other._groups[NATURE_GROUP], True
         model = other._groups.setdefault("model_nml", GroupText("model_nml", nature.line))
         model.assignments, model.fault = model.assignments + nature.assignments, model.fault or nature.fault

@@ -210,9 +210,10 @@ def _require_updatable(layout: StateLayout, path: Path, role: FileRole, members:
     try:
         with netcdf.read_netcdf(path) as dataset:
             layout.verify(dataset, path, role)
-            times = () if layout.time is None else _times_if_any(layout, dataset, path)
-            if layout.time is not None and len(times) > 1 and layout.time not in times and layout.time < max(times):
-                raise DartError(f"{path}: none of its {len(times)} times is {describe_time(layout.time)}.")
+            if layout.time is not None:
+                times = _times_if_any(layout, dataset, path)
+                if len(times) > 1 and layout.time not in times and layout.time < max(times):
+                    raise DartError(f"{path}: none of its {len(times)} times is {describe_time(layout.time)}.")
             for variable in layout.written(role):
                 if not variable.updated and role.is_inflation and variable.name not in dataset.variables:
                     continue

@@ -13,7 +13,6 @@ from dart_py.assimilation.gaps import Gaps
 from dart_py.assimilation.kinds import KindTable
 from dart_py.assimilation.obs_space import ObsSpace
 from dart_py.assimilation.windows import plan_windows, within_limits
-from dart_py.contracts.alias_kind import groups_on_demand
 from dart_py.contracts.model_interface import ModelInterface
 from dart_py.contracts.obs_kind import ObsKind
 from dart_py.contracts.plugin import Plugin
@@ -88,8 +87,9 @@ def analyse(
     table = KindTable(namelist, model, registry.of_sort(ObsKind))
     filter_kind = preparation.choose_filter_kind(namelist, registry, model)
     preparation.admit_for_analysis(namelist, table, observations)
-    on_demand = {group.group_name for kind in table.instances for group in groups_on_demand(type(kind))}
-    for name in (name for name in namelist.unread_groups() if name not in {*on_demand, "preprocess_nml"}):
+    for name in (
+        name for name in namelist.unread_groups() if name not in {*namelist.groups_on_demand, "preprocess_nml"}
+    ):
         raise DartError(f"An analysis has no use for the group {name}.{suggestion(name, namelist.groups_read())}")
     if filter_kind.is_offline:
         raise DartError("Runs that were made elsewhere are for `run_filter`.")

@@ -75,7 +75,7 @@ def read_formula(dataset: "Dataset", coordinate: Any, gridded: list[str]) -> tup
     if name not in known:
         raise ValueError(f"the formula for {text(coordinate, 'standard_name')!r} is not one that dart-py knows")
     function = known[name][-1 if "ap" in terms else 0]
-    numbers, fields = {}, {}
+    numbers, fields, roles = {}, {}, dimension_roles(dataset)
     for term, parameter in inspect.signature(function).parameters.items():
         if term not in terms and parameter.default == 0:
             continue
@@ -84,7 +84,7 @@ def read_formula(dataset: "Dataset", coordinate: Any, gridded: list[str]) -> tup
         if terms[term] in gridded:
             fields[term] = terms[term]
         else:
-            numbers[term] = _by_level(dataset[terms[term]], coordinate, dimension_roles(dataset))
+            numbers[term] = _by_level(dataset[terms[term]], coordinate, roles)
     gives = Vertical.PRESSURE if name in _PRESSURE_FORMULAS else Vertical.HEIGHT
     return Formula(gives, function, numbers, fields), name.startswith("ocean")
 

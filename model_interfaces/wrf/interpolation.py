@@ -132,8 +132,10 @@ def _at_surface(places: Places, air: Atmosphere, quantity: str, profile: _Profil
         name, shift = _STATIC_VARIABLES[quantity]
         return mass.of(places.domain.base(name)) + shift
     if quantity in (_U, _V):
-        has_winds, at = {"U10", "V10"} <= fields.keys(), places.of_wind().of
-        return _true_wind(places, quantity, at(fields["U10"]), at(fields["V10"])) if has_winds else absent
+        if not {"U10", "V10"} <= fields.keys():
+            return absent
+        stencil = places.surface_wind
+        return _true_wind(places, quantity, stencil.of(fields["U10"]), stencil.of(fields["V10"]))
     flat = (v.name for v in places.domain.variables if v.quantity == quantity and len(v.shape) == 2 and not grid_of(v))
     name = _SURFACE_VARIABLES.get(quantity) or next(flat, "")
     if name == "PSFC" and name in fields:  # some files have zeros there

@@ -24,9 +24,14 @@ class Places:
 
     @functools.cached_property
     def staggered(self) -> dict[str, Stencil]:
-        return {"": self.mass} | {grid: self.of_wind(grid) for grid in ("_U", "_V")}
+        return {"": self.mass} | {grid: self._of_wind(grid) for grid in ("_U", "_V")}
 
-    def of_wind(self, grid: str = "") -> Stencil:
+    @functools.cached_property
+    def surface_wind(self) -> Stencil:
+        """For U10 and V10, which are at the mass points."""
+        return self._of_wind("")
+
+    def _of_wind(self, grid: str) -> Stencil:
         return self.domain.edges.stencil(self._x, self._y, grid, of_wind=True)
 
     @functools.cached_property

@@ -101,11 +101,12 @@ def _orient(table: Table, role: str, column: Column) -> None:
 def _unpack_minutes(table: Table, role: str, column: Column) -> None:
     """From 4030.5 under `ddmm.m`, or 40.30 under `dd.mm`, to '40 30.5'."""
     heading = heading_of(column)
-    notes = [note for note in (heading, *notes_on(table, role)) if _MINUTES.search(note.replace("_", " "))]
-    if heading not in notes and "decimal deg" in " ".join([heading, *notes_on(table, role)]):
+    said = [heading, *notes_on(table, role)]
+    notes = [note for note in said if _MINUTES.search(note.replace("_", " "))]
+    if not notes or (heading not in notes and "decimal deg" in " ".join(said)):
         return
-    plain = [found for text in column.distinct() if notes and (found := _plain_number(text))]
-    if not any(found[3] or int(found[2]) > 180 for found in plain) and not re.search("ddmm", "".join(notes[:1])):
+    plain = [found for text in column.distinct() if (found := _plain_number(text))]
+    if not any(found[3] or int(found[2]) > 180 for found in plain) and "ddmm" not in notes[0]:
         return
     if not (form := re.search(r"dd([.,]?)mm(ss)?(?!\W?yy)|deg\w*([.,])min", " ".join(notes))):
         raise DartError(
